@@ -1,0 +1,44 @@
+"""The ``pdd-ref`` command: arguments in, one call, text out."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import NoReturn
+
+__all__ = ["main"]
+
+# Each module has `register(subparsers)`, and imports what is heavy only once its command runs.
+_COMMANDS = ("grade", "catalog", "history")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    parser = _Parser(prog="pdd-ref", description="Grade uncertainty quantification codes on cases with known answers.")
+    parser.add_argument("--version", action="version", version=f"pdd-ref {metadata.version('pdd-ref')}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if find_spec(f"pdd_cli.{name}"):
+            import_module(f"pdd_cli.{name}").register(subparsers)
+    args = parser.parse_args(argv)
+    try:
+        status = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as in `pdd-ref cases | head`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("pdd-ref: interrupted", file=sys.stderr)
+        return 130
+    except (ValueError, OSError) as error:
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        print("pdd-ref:", "".join(c if c.isprintable() else " " for c in cause), file=sys.stderr)
+        return 2

@@ -1,0 +1,32 @@
+"""Run an implementation on the catalog and grade it.
+
+An implementation is a callable that takes a `Problem` and returns its estimates by quantity name.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pdd_verify.problem import Estimate, Problem, Unsupported
+    from pdd_verify.results import read_results, write_results
+
+__all__ = ["Estimate", "Problem", "Unsupported", "read_results", "write_results"]
+
+# pytest imports this package in every test run of whoever has it installed, so names load on first use.
+_MODULES = {
+    "Estimate": "problem",
+    "Problem": "problem",
+    "Unsupported": "problem",
+    "read_results": "results",
+    "write_results": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

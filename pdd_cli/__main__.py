@@ -1,0 +1,5 @@
+import sys
+
+from pdd_cli import main
+
+sys.exit(main())

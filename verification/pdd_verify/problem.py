@@ -1,0 +1,165 @@
+"""What an implementation is given, and what it hands back."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One answer for one quantity.
+
+    Parameters
+    ----------
+    value : float
+        The estimate.
+    std_error : float, optional
+        Its standard error, if it was sampled.
+    method : str, optional
+        One of ``problem.methods``, which is graded on conformance, or a free label, which is graded on accuracy.
+    reported : bool
+        True for a coarse method that is offered for comparison only, and counts as neither pass nor fail.
+
+    Examples
+    --------
+    >>> Estimate(1.34e-3, std_error=2e-5, method="monte_carlo").value
+    0.00134
+    """
+
+    value: float
+    std_error: float | None = None
+    method: str | None = None
+    reported: bool = False
+
+
+@dataclass(frozen=True)
+class Unsupported:
+    """Stands for a value that the implementation cannot give, and says why.
+
+    Examples
+    --------
+    >>> answers = {"sobol_first[x1]": Unsupported("the inputs are dependent")}
+    """
+
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A method that a case suggests to every implementation alike, and that is graded against the baseline."""
+
+    name: str
+    quantities: tuple[str, ...]
+    samples: int | None = None
+    coarse: bool = False
+
+
+class CountedModel:
+    """A case's model, which counts the points at which it runs. Threads may share it."""
+
+    def __init__(self, model: Callable[[np.ndarray], np.ndarray], dimension: int) -> None:
+        self._model, self._dimension, self._lock = model, dimension, threading.Lock()
+        self.evaluations = 0
+
+    def __call__(self, x: ArrayLike) -> np.ndarray:
+        points = np.asarray(x, dtype=float)
+        if points.ndim != 2 or points.shape[1] != self._dimension:
+            raise ValueError(f"x has shape {points.shape}; the model takes (n, {self._dimension}), one point a row")
+        with self._lock:
+            self.evaluations += len(points)
+        return self._model(points)
+
+    def __deepcopy__(self, memo: dict) -> "CountedModel":
+        return self
+
+    def __reduce__(self) -> Any:
+        raise TypeError("problem.model counts its calls, so it cannot be sent to another process: use threads")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A case without its answers.
+
+    Attributes
+    ----------
+    name : str
+    model : callable
+        Takes (n, N) points, with columns in the order of ``inputs.names``, and returns (n,) or (n, K). It is counted.
+    inputs
+        The input laws, with ``.names``, ``.to_dict()`` and ``.sample(n, seed=)``.
+    quantities : tuple of str
+        The names of what is asked for.
+    methods : tuple of str
+        The methods whose own answers the case knows.
+    seed : int
+    outputs : tuple of str or None
+        The names of the model's columns; None if it returns (n,).
+    system : {None, "series", "parallel"}
+        How the outputs join in a ``failure_probability`` that names none of them.
+    design : dict or None
+        The parameters, objective and constraints of a design problem.
+    relative_tolerances : mapping
+        For each quantity, the accuracy tolerance over its scale. A sampler needs a standard error of half that.
+    method_quantities : mapping
+        For each of `methods`, the quantities that it answers.
+    suggestions : tuple
+        Further settings worth running, each with ``.name``, ``.quantities``, ``.samples`` and ``.coarse``.
+    """
+
+    name: str
+    model: CountedModel
+    inputs: Any
+    quantities: tuple[str, ...]
+    methods: tuple[str, ...] = ()
+    seed: int = 0
+    outputs: tuple[str, ...] | None = None
+    system: str | None = None
+    design: dict[str, Any] | None = None
+    relative_tolerances: Mapping[str, float] = field(default_factory=dict)
+    method_quantities: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    suggestions: tuple[Setting, ...] = ()
+    _costs: dict[str, tuple[int, float]] = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def from_case(cls, case: Any, *, seed: int = 0, thorough: bool = False, tighten: float = 1.0) -> "Problem":
+        """Pose a case of the catalog, with a fresh count of evaluations."""
+        methods = {name: m for name, m in case.methods.items() if thorough or not m.thorough}
+        return cls(
+            name=case.name,
+            model=CountedModel(case.model, len(case.inputs.names)),
+            inputs=case.inputs,
+            quantities=tuple(case.quantities),
+            methods=tuple(methods),
+            seed=seed,
+            outputs=None if case.outputs is None else tuple(case.outputs),
+            system=case.system,
+            design=None if case.design is None else case.design.to_dict(),
+            relative_tolerances={name: q.tolerance / q.scale / tighten for name, q in case.quantities.items()},
+            method_quantities={name: tuple(m.answers) for name, m in methods.items()},
+            suggestions=tuple(
+                Setting(s.name, tuple(s.quantities), s.samples, s.coarse)
+                for s in case.suggestions
+                if thorough or not s.thorough
+            ),
+        )
+
+    @contextmanager
+    def measure(self, *methods: str) -> Iterator[None]:
+        """Book the evaluations and seconds of a block to each of `methods`, on top of what they have already.
+
+        An estimate whose method was never measured carries the totals of the whole case.
+        """
+        count, start = self.model.evaluations, time.perf_counter()
+        try:
+            yield
+        finally:
+            used, elapsed = self.model.evaluations - count, time.perf_counter() - start
+            for method in set(methods):
+                evaluations, seconds = self._costs.get(method, (0, 0.0))
+                self._costs[method] = (evaluations + used, seconds + elapsed)

@@ -1,0 +1,137 @@
+"""Graded rows as an `xarray.Dataset`, and its two files."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+FORMAT = 1
+VERDICTS = ("pass", "fail", "error", "inconclusive", "reported", "unsupported")
+# Each variable with what stands for "absent" in it.
+COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(["case", "quantity", "implementation", "method"], ""),
+    **dict.fromkeys(["value", "std_error", "baseline", "baseline_uncertainty"], math.nan),
+    **dict.fromkeys(["target", "target_uncertainty"], math.nan),
+    "graded_on": "",
+    **dict.fromkeys(["tolerance", "accuracy_tolerance", "scale", "digits"], math.nan),
+    **dict.fromkeys(["verdict", "note"], ""),
+    **dict.fromkeys(["evaluations", "seconds", "published"], math.nan),
+}
+MAX_TEXT = 500  # NetCDF pads every text of a variable to the longest
+
+
+def to_dataset(rows: Iterable[Mapping[str, Any]], provenance: Mapping[str, Any]) -> xr.Dataset:
+    """Lay rows along the dimension ``row``. What is absent or not finite becomes NaN, or "" in a text variable."""
+    rows = list(rows)
+    variables = {}
+    for name, absent in COLUMNS.items():
+        cells = [absent if (cell := row.get(name)) is None else cell for row in rows]
+        if absent == "":
+            storable = {text: _storable(text) for text in set(cells)}
+            column = np.array([storable[text] for text in cells], dtype=object)
+        else:
+            column = np.array(cells, dtype=float)
+            column[~np.isfinite(column)] = np.nan
+        variables[name] = ("row", column)
+    return xr.Dataset(variables, attrs={"format": FORMAT, "provenance": json.dumps(provenance, allow_nan=False)})
+
+
+def _storable(text: str) -> str:
+    text = text if len(text) <= MAX_TEXT else text[: MAX_TEXT - 1] + "…"
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
+def to_rows(results: xr.Dataset) -> list[dict[str, Any]]:
+    """One plain dict a row."""
+    names = [str(name) for name in results.data_vars]
+    columns = [results[name].values.tolist() for name in names]
+    return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name that replaces `path` once it is fully written."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_results(results: xr.Dataset, folder: str | os.PathLike[str]) -> None:
+    """Write ``results.nc`` and ``results.json`` into `folder`. An interrupted write leaves the old files whole.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        As `verify` or `check` returns it.
+    folder : path
+        It is made if need be.
+    """
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    encode = json.JSONEncoder(allow_nan=False).encode
+    rows = ",\n".join(encode(_strict(row)) for row in to_rows(results))
+    text = f'{{"format": {FORMAT},\n"provenance": {results.attrs["provenance"]},\n"results": [\n{rows}\n]}}\n'
+    with replacing(folder / "results.nc") as netcdf, replacing(folder / "results.json") as plain:
+        results.drop_encoding().to_netcdf(netcdf, engine="scipy")
+        plain.write_text(text, encoding="utf-8")
+
+
+def _strict(row: dict[str, Any]) -> dict[str, Any]:
+    row = {name: None if isinstance(cell, float) and not math.isfinite(cell) else cell for name, cell in row.items()}
+    if row["evaluations"] is not None:
+        row["evaluations"] = int(row["evaluations"])
+    return row
+
+
+def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read results back.
+
+    Parameters
+    ----------
+    path : path
+        A ``results.nc``, a ``results.json``, or the folder that holds them.
+
+    Returns
+    -------
+    xarray.Dataset
+        One entry along ``row`` for each graded estimate.
+    """
+    path = Path(path)
+    if path.is_dir():
+        path /= "results.nc"
+    with path.open("rb") as file:
+        is_netcdf = file.read(3) == b"CDF"
+    with _naming(path):
+        if is_netcdf:
+            stored = xr.load_dataset(path, engine="scipy")
+            version = int(stored.attrs["format"])
+        else:
+            document = json.loads(path.read_bytes())
+            version = int(document["format"])
+    if version > FORMAT:
+        raise ValueError(f"{path} has format {version}, and this pdd-ref reads up to {FORMAT}: upgrade pdd-ref")
+    with _naming(path):
+        rows = to_rows(stored) if is_netcdf else document["results"]
+        provenance = json.loads(stored.attrs["provenance"]) if is_netcdf else document["provenance"]
+        if unknown := {row["verdict"] for row in rows} - set(VERDICTS):
+            raise ValueError(f"unknown verdict {unknown.pop()!r}")
+        return to_dataset(rows, dict(provenance))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """A damaged file fails inside the parsers in many ways; all of them mean one thing to the user."""
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, MemoryError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).strip().partition("\n")[0]
+        raise ValueError(f"{path} is damaged, or is not a results file of pdd-ref: {cause}") from error
