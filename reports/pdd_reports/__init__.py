@@ -1,0 +1,4 @@
+
+from pdd_reports.run import write_report
+
+__all__ = ["write_report"]

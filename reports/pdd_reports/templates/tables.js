@@ -1,0 +1,71 @@
+"use strict";
+// Sorting, filtering and unfolding. Without this script a page still shows everything.
+
+function sortKey(cell) {
+  const text = (cell?.dataset.value ?? cell?.textContent ?? "").trim();
+  if (text === "" || text === "–") return null;
+  const value = parseFloat(text.replaceAll(",", "").replace("−", "-"));
+  return cell.classList.contains("n") && !Number.isNaN(value) ? value : text;
+}
+
+const collator = new Intl.Collator("en", { numeric: true });
+function sortBy(heading) {
+  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+  const body = heading.closest("table").tBodies[0];
+  const keyed = [...body.rows].map((row) => [sortKey(row.cells[heading.cellIndex]), row]);
+  keyed.sort(([a], [b]) => {
+    if (a === null || b === null) return (a === null) - (b === null); // absent values go last, either way
+    return sign * (typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a, b));
+  });
+  body.replaceChildren();
+  for (const [, row] of keyed) body.append(row);
+}
+
+for (const heading of document.querySelectorAll("table.sortable thead th")) {
+  const button = document.createElement("button");
+  button.append(...heading.childNodes);
+  button.addEventListener("click", () => sortBy(heading));
+  heading.append(button);
+}
+
+// An element with data-group lends that text to its rows, and is hidden when none of them is left.
+function filter(bar) {
+  const scope = document.getElementById(bar.dataset.scope);
+  const words = bar.querySelector("input").value.toLowerCase().split(/\s+/).filter(Boolean);
+  const choices = [...bar.querySelectorAll("select")].filter((select) => select.value);
+  const active = words.length + choices.length > 0;
+  const rows = scope.querySelectorAll("tbody tr, [data-row]");
+  let shown = 0;
+  for (const row of rows) {
+    const cells = [...row.children].map((cell) => cell.textContent);
+    const text = [row.closest("[data-group]")?.dataset.group, ...cells].join(" ").toLowerCase();
+    row.hidden = !(
+      words.every((word) => text.includes(word)) && choices.every((select) => row.dataset[select.name] === select.value)
+    );
+    shown += !row.hidden;
+  }
+  for (const group of scope.querySelectorAll("[data-group]")) {
+    group.hidden = active && !group.querySelector("tbody tr:not([hidden]), [data-row]:not([hidden])");
+  }
+  unfold(scope, active);
+  bar.querySelector("output").value = active ? `${shown} of ${rows.length} shown` : "";
+}
+
+function unfold(scope, open) {
+  for (const details of scope.querySelectorAll(open ? "details:not([open])" : "details[data-unfolded]")) {
+    details.open = open;
+    details.toggleAttribute("data-unfolded", open);
+  }
+}
+
+for (const bar of document.querySelectorAll(".filters")) {
+  bar.hidden = false;
+  bar.addEventListener("input", () => filter(bar));
+}
+addEventListener("beforeprint", () => unfold(document, true));
+addEventListener("afterprint", () => {
+  unfold(document, false);
+  document.querySelectorAll(".filters").forEach(filter);
+});
