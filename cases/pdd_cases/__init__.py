@@ -1,0 +1,29 @@
+"""The catalog: problems whose answers are derived apart from any implementation."""
+
+from pdd_cases.baseline import Baseline
+from pdd_cases.case import Case, Method, Suggestion
+from pdd_cases.catalog import get, names
+from pdd_cases.design import Assessment, Design
+from pdd_cases.grammar import MethodName, QuantityName, parse_method, parse_quantity, with_sensitivities
+from pdd_cases.inputs import Inputs
+from pdd_cases.laws import Law
+from pdd_cases.quantity import Quantity
+
+__all__ = [
+    "Assessment",
+    "Baseline",
+    "Case",
+    "Design",
+    "Inputs",
+    "Law",
+    "Method",
+    "MethodName",
+    "Quantity",
+    "QuantityName",
+    "Suggestion",
+    "get",
+    "names",
+    "parse_method",
+    "parse_quantity",
+    "with_sensitivities",
+]

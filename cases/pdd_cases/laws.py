@@ -1,0 +1,176 @@
+"""The laws of single inputs, as plain data with their own transforms and densities."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+_DECLARATIONS = {
+    "normal": ({"mean", "std"}, {"mean", "cv"}),
+    "lognormal": ({"mean", "std"}, {"mean", "cv"}),
+    "uniform": ({"lower", "upper"},),
+    "exponential": ({"rate"},),
+    "weibull": ({"scale", "shape"},),
+    "truncated_normal": ({"mean", "std", "half_width"},),
+    "constant": ({"value"},),
+}
+_POSITIVE = {"std", "cv", "rate", "scale", "shape", "half_width"}
+_IN_UNITS_OF_THE_INPUT = {"mean", "std", "lower", "upper", "half_width", "loc"}
+
+
+@dataclass(frozen=True, init=False)
+class Law:
+    """The law of one input: its name and its declared parameters.
+
+    Parameters
+    ----------
+    name
+        ``normal`` or ``lognormal`` (mean, and std or cv, of the variable itself), ``uniform`` (lower, upper),
+        ``exponential`` (rate), ``weibull`` (scale, shape), ``truncated_normal`` (mean, the parent's std, half_width),
+        ``constant`` (value), or the name of a continuous law of `scipy.stats`, with scipy's parameters.
+
+    Examples
+    --------
+    >>> Law("lognormal", mean=2, cv=0.1).to_dict()
+    {'law': 'lognormal', 'mean': 2.0, 'cv': 0.1}
+    """
+
+    name: str
+    parameters: Mapping[str, float]
+
+    def __init__(self, name: str, /, **parameters: float) -> None:
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "parameters", {key: float(value) for key, value in parameters.items()})
+        if name in _DECLARATIONS and set(parameters) not in _DECLARATIONS[name]:
+            wanted = " or ".join(str(sorted(keys)) for keys in _DECLARATIONS[name])
+            raise ValueError(f"law {name!r} takes the parameters {wanted}, not {sorted(parameters)}")
+        for key, value in self.parameters.items():
+            positive = key in _POSITIVE or name == "lognormal"
+            if not math.isfinite(value) or (positive and value <= 0):
+                raise ValueError(f"{key}={value} of law {name!r} must be finite{' and positive' * positive}")
+        if name == "uniform" and self["lower"] >= self["upper"]:
+            raise ValueError(f"lower={self['lower']} must lie below upper={self['upper']}")
+        if "cv" in parameters and self["mean"] == 0:
+            raise ValueError(f"cv={self['cv']} gives no spread at mean=0; declare the law with std")
+        if name not in _DECLARATIONS:
+            self.frozen()
+
+    def __hash__(self) -> int:
+        return hash((self.name, *sorted(self.parameters.items())))
+
+    def __getitem__(self, parameter: str) -> float:
+        """A declared parameter; ``"std"`` also where the law was declared with ``cv``."""
+        if parameter == "std" and "cv" in self.parameters:
+            return self["cv"] * abs(self["mean"])
+        return self.parameters[parameter]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The law as plain JSON."""
+        return {"law": self.name, **self.parameters}
+
+    def at(self, **parameters: float) -> "Law":
+        """The same law with some declared parameters changed, and the others fixed."""
+        return Law(self.name, **{**self.parameters, **parameters})
+
+    @property
+    def log_parameters(self) -> tuple[float, float]:
+        """Mean and standard deviation of the logarithm of a lognormal input."""
+        variance = math.log1p((self["std"] / self["mean"]) ** 2)
+        return math.log(self["mean"]) - variance / 2, math.sqrt(variance)
+
+    def frozen(self) -> Any:
+        """The same law as a frozen `scipy.stats` law."""
+        from scipy import stats
+
+        match self.name:
+            case "normal":
+                return stats.norm(self["mean"], self["std"])
+            case "lognormal":
+                return stats.lognorm(self.log_parameters[1], scale=math.exp(self.log_parameters[0]))
+            case "uniform":
+                return stats.uniform(self["lower"], self["upper"] - self["lower"])
+            case "exponential":
+                return stats.expon(scale=1 / self["rate"])
+            case "weibull":
+                return stats.weibull_min(self["shape"], scale=self["scale"])
+            case "truncated_normal":
+                reach = self["half_width"] / self["std"]
+                return stats.truncnorm(-reach, reach, self["mean"], self["std"])
+        family = getattr(stats, self.name.removeprefix("scipy."), None)
+        if not isinstance(family, stats.rv_continuous):
+            raise ValueError(f"law {self.name!r} is none of {list(_DECLARATIONS)} and no continuous law of scipy.stats")
+        try:
+            law = family(**self.parameters)
+        except TypeError as error:
+            raise ValueError(f"law {self.name!r} cannot take {self.parameters}: {error}") from None
+        if np.isnan(law.support()).any():
+            raise ValueError(f"law {self.name!r} does not exist at {self.parameters}")
+        return law
+
+    @property
+    def mean(self) -> float:
+        """The mean of the input."""
+        if self.name == "constant":
+            return self["value"]
+        return self["mean"] if "mean" in self.parameters else float(self.frozen().mean())
+
+    def from_normal(self, z: Array) -> Array:
+        """The values whose standard normal scores are `z`."""
+        from scipy.special import log_ndtr, ndtr
+
+        match self.name:
+            case "constant":
+                return np.full(np.shape(z), self["value"])
+            case "normal":
+                return self["mean"] + self["std"] * z
+            case "lognormal":
+                return np.exp(self.log_parameters[0] + self.log_parameters[1] * z)
+            case "uniform":
+                return self["lower"] + (self["upper"] - self["lower"]) * ndtr(z)
+            case "exponential":
+                return -log_ndtr(-z) / self["rate"]
+            case "weibull":
+                return self["scale"] * (-log_ndtr(-z)) ** (1 / self["shape"])
+        law, tail = self.frozen(), ndtr(-np.abs(z))
+        return np.where(z < 0, law.ppf(tail), law.isf(tail))
+
+    def to_normal(self, x: Array) -> Array:
+        """The standard normal scores of the values `x`."""
+        from scipy.special import ndtri
+
+        match self.name:
+            case "constant":
+                return np.zeros(np.shape(x))
+            case "normal":
+                return (x - self["mean"]) / self["std"]
+            case "lognormal":
+                return (np.log(x) - self.log_parameters[0]) / self.log_parameters[1]
+        law = self.frozen()
+        return np.where(x < law.median(), ndtri(law.cdf(x)), -ndtri(law.sf(x)))
+
+    def log_density(self, x: Array) -> Array:
+        """The logarithm of the density at `x`."""
+        if self.name not in ("normal", "lognormal"):
+            return np.zeros(np.shape(x)) if self.name == "constant" else self.frozen().logpdf(x)
+        slope = self["std"] if self.name == "normal" else x * self.log_parameters[1]
+        return -(self.to_normal(x) ** 2) / 2 - np.log(math.sqrt(2 * math.pi) * slope)
+
+    def unit(self, parameter: str) -> float:
+        """A change of `parameter` that alters the law by about its own width."""
+        if parameter not in _IN_UNITS_OF_THE_INPUT:
+            return abs(self[parameter]) or 1.0
+        if "mean" in self.parameters:
+            return self["std"]
+        return float(np.ptp(self.from_normal(np.array([-0.5, 0.5]))))
+
+    def moves_support(self, parameter: str) -> bool:
+        """Whether `parameter` moves an end of the support, so that no score function gives the derivative."""
+        if self.name in ("normal", "lognormal", "exponential", "weibull", "constant"):
+            return self.name == "constant"
+        moved = self.at(**{parameter: self[parameter] + 1e-3 * self.unit(parameter)})
+        return not np.allclose(moved.frozen().support(), self.frozen().support(), rtol=1e-14, atol=0)
