@@ -1,13 +1,128 @@
 """The report of one run."""
 
+import json
 import os
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
+import pdd_cases
+from pdd_cases import Case
+from pdd_reports.figures import draw_all
 from pdd_reports.page import write_page
+from pdd_reports.peers import compare_implementations
+from pdd_reports.rows import Row, by_method, extreme, group, rows_of
+from pdd_verify.results import VERDICTS
+
+# Past these a browser crawls. The page says what it leaves out, and the results files hold everything.
+MOST_ROWS, MOST_METHODS, MOST_FAULTS, MOST_ILLUSTRATED = 20_000, 100, 50, 100
+URGENCY = ("error", "fail", "inconclusive", "pass", "reported", "unsupported")
 
 
-def write_report(results: xr.Dataset, folder: str | os.PathLike[str]) -> Path:
-    """Write ``index.html`` into `folder`, and return its path."""
-    return write_page(Path(folder) / "index.html", "base.html")
+@dataclass(frozen=True)
+class Tally:
+    """What some rows come to."""
+
+    rows: list[Row]
+    verdicts: Counter[str]
+    worst: str
+    quantities: int
+    accurate: int
+    digits: tuple[float, float]
+    evaluations: float
+    seconds: float
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Tally":
+        verdicts = Counter(row.verdict for row in rows)
+        return cls(
+            rows,
+            verdicts,
+            worst=min(verdicts, key=URGENCY.index, default="unsupported"),
+            quantities=len({(row.case, row.quantity) for row in rows}),
+            accurate=len({(row.case, row.quantity) for row in rows if row.accurate}),
+            digits=(extreme(min, (row.digits for row in rows)), extreme(max, (row.digits for row in rows))),
+            evaluations=extreme(max, (row.evaluations for row in rows)),
+            seconds=extreme(max, (row.seconds for row in rows)),
+        )
+
+
+def write_report(
+    results: xr.Dataset,
+    folder: str | os.PathLike[str],
+    *,
+    cases: Iterable[Case] = (),
+    name: str = "index.html",
+    links: Iterable[tuple[str, str]] = (),
+) -> Path:
+    """Write the report of a run: one page that needs no other file and no network.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        As `pdd_verify.verify`, `pdd_verify.check` or `pdd_verify.read_results` returns it.
+    folder : path
+        It is made if need be.
+    cases : iterable of pdd_cases.Case
+        Cases of the run that the catalog lacks, so that their statements can be shown. Their rows need none.
+    name : str
+        The name of the file.
+    links : iterable of (label, address)
+        Further entries for the navigation bar.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+    """
+    rows = rows_of(results)
+    given = {case.name: case for case in cases}
+    by_case = group(rows, lambda row: row.case)
+    most = len(rows) if len(rows) <= MOST_ROWS else max(1, MOST_ROWS // len(by_case))
+    faults = [row for row in rows if row.verdict in ("fail", "error")]
+    # A crash gives the same row for every quantity of its case; one of them says it all.
+    distinct = group(faults, lambda r: (r.case, r.implementation, r.note) if r.verdict == "error" else id(r))
+    return write_page(
+        Path(folder) / name,
+        "run.html",
+        total=Tally.of(rows),
+        verdicts=VERDICTS,
+        implementations=list(dict.fromkeys(row.implementation for row in rows)),
+        faults=list(distinct.values())[:MOST_FAULTS],
+        more_faults=max(0, len(distinct) - MOST_FAULTS),
+        sections=[
+            _section(given.get(case) or _look_up(case), own, most, illustrated=index < MOST_ILLUSTRATED)
+            for index, (case, own) in enumerate(by_case.items())
+        ],
+        overview=draw_all("overview", [row for row in rows if row.answered]),
+        comparison=compare_implementations(results),
+        provenance=json.loads(results.attrs.get("provenance", "{}")),
+        links=list(links),
+    )
+
+
+def _look_up(name: str) -> Case | None:
+    """A name in a results file is data: it may find a case, but never import a module."""
+    if ":" not in name:
+        with suppress(ValueError):
+            return pdd_cases.get(name)
+    return None
+
+
+def _section(case: Case | None, rows: list[Row], most: int, *, illustrated: bool) -> dict[str, Any]:
+    methods = list(by_method(rows).values())
+    answered = [row for row in rows if row.answered]
+    return {
+        "name": rows[0].case,
+        "case": case,
+        "tally": Tally.of(rows),
+        "methods": [Tally.of(own) for own in methods[:MOST_METHODS]],
+        "method_count": len(methods),
+        "rows": rows if len(rows) <= most else sorted(rows, key=lambda row: URGENCY.index(row.verdict))[:most],
+        "figures": draw_all("figures", case, answered) if illustrated and answered else [],
+    }

@@ -31,12 +31,15 @@ for (const heading of document.querySelectorAll("table.sortable thead th")) {
 }
 
 // An element with data-group lends that text to its rows, and is hidden when none of them is left.
+// One with data-overview sums rows up, and gives way to them while a filter is set.
 function filter(bar) {
   const scope = document.getElementById(bar.dataset.scope);
   const words = bar.querySelector("input").value.toLowerCase().split(/\s+/).filter(Boolean);
   const choices = [...bar.querySelectorAll("select")].filter((select) => select.value);
   const active = words.length + choices.length > 0;
-  const rows = scope.querySelectorAll("tbody tr, [data-row]");
+  const rows = [...scope.querySelectorAll("tbody tr, [data-row]")].filter((row) => !row.closest("[data-overview]"));
+  for (const overview of scope.querySelectorAll("[data-overview]")) overview.hidden = active;
+  const kept = new Set();
   let shown = 0;
   for (const row of rows) {
     const cells = [...row.children].map((cell) => cell.textContent);
@@ -45,10 +48,9 @@ function filter(bar) {
       words.every((word) => text.includes(word)) && choices.every((select) => row.dataset[select.name] === select.value)
     );
     shown += !row.hidden;
+    if (!row.hidden) kept.add(row.closest("[data-group]"));
   }
-  for (const group of scope.querySelectorAll("[data-group]")) {
-    group.hidden = active && !group.querySelector("tbody tr:not([hidden]), [data-row]:not([hidden])");
-  }
+  for (const group of scope.querySelectorAll("[data-group]")) group.hidden = active && !kept.has(group);
   unfold(scope, active);
   bar.querySelector("output").value = active ? `${shown} of ${rows.length} shown` : "";
 }

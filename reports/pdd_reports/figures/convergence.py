@@ -1,0 +1,54 @@
+"""How the error falls: with a setting of a method, and with the number of model evaluations."""
+
+from pdd_cases import Case
+from pdd_reports.curves import Points, mark_tolerance, plot_curves, tolerance_of, worst_errors
+from pdd_reports.drawing import chart, finish
+from pdd_reports.figures import Figures
+from pdd_reports.rows import Row, by_label, by_method, group, setting
+
+# The settings that refine a method, each with its axis: label and scale.
+REFINEMENTS = {
+    "order": ("order m", "linear"),
+    "points": ("points on each cut", "linear"),
+    "samples": ("sample size", "log"),
+    "runs": ("runs of the model", "log"),
+    "budget": ("budget of evaluations", "log"),
+}
+
+
+def figures(case: Case | None, rows: list[Row]) -> Figures:
+    """Error against each setting that is swept (Rahman and Ren 2014, Fig. 1; Rahman 2016, Fig. 2), else against cost."""
+    kinds = {kind: own for kind, own in group(rows, lambda row: row.kind).items() if kind != "optimal designs"}
+    drawn = False
+    for key, (xlabel, scale) in REFINEMENTS.items():
+        for kind, own in kinds.items():
+            if curves := _sweeps(own, key):
+                drawn = True
+                yield from _errors(curves, own, xlabel, scale, f"Largest error of the {kind} against the {xlabel}.")
+    if kinds and not drawn:
+        kind, own = max(kinds.items(), key=lambda item: len(by_method(item[1])))
+        curves = {
+            name: [(method[0].evaluations, max(row.error for row in method)) for method in by_method(series).values()]
+            for name, series in by_label([row for row in own if row.evaluations > 0], REFINEMENTS).items()
+        }
+        if sum(map(len, curves.values())) >= 3:
+            caption = f"Largest error of the {kind} against the cost. Each point is one setting of a method."
+            yield from _errors(curves, own, "model evaluations", "log", caption, linestyle="none", markersize=6)
+
+
+def _sweeps(rows: list[Row], key: str) -> dict[str, Points]:
+    values = {method: setting(method, key) for method in {row.method for row in rows}}
+    positions = {method: value for method, value in values.items() if isinstance(value, int | float) and value > 0}
+    swept = by_label([row for row in rows if row.method in positions], [key])
+    curves = {name: worst_errors(own, lambda row: positions[row.method]) for name, own in swept.items()}
+    return {name: points for name, points in curves.items() if len(points) >= 3}
+
+
+def _errors(
+    curves: dict[str, Points], rows: list[Row], xlabel: str, scale: str, caption: str, **style: object
+) -> Figures:
+    axes = chart(xlabel, "relative error")
+    axes.set(xscale=scale, yscale="log")
+    caption += plot_curves(axes, curves, **style)
+    mark_tolerance(axes, tolerance_of(rows))
+    yield caption, finish(axes)

@@ -1,0 +1,42 @@
+"""The distribution function, its tails and its sensitivities (Rahman and Ren 2014, Figs. 2-4; Yadav and Rahman, Fig. 4)."""
+
+from pdd_cases import Case
+from pdd_reports.curves import MOST_POINTS, plot_curves
+from pdd_reports.drawing import INK, chart, finish
+from pdd_reports.figures import Figures
+from pdd_reports.rows import Row, by_label, by_method, group, setting
+
+TAIL = 0.2  # a distribution function that stays below this is drawn on a logarithmic axis
+CROWDED = 5  # series
+
+
+def figures(case: Case | None, rows: list[Row]) -> Figures:
+    """One figure for each output and parameter with three thresholds or more; two where a crowd has two spaces."""
+    curves = group((row for row in rows if row.parts.statistic == "cdf"), lambda r: (r.parts.parameter, r.parts.output))
+    for (parameter, output), own in sorted(curves.items(), key=lambda item: item[0][0] is not None):
+        if len({row.quantity for row in own}) < 3:
+            continue
+        spaces = group(own, lambda row: setting(row.method, "space") == "normal")
+        if len(spaces) == 1 or len(by_method(own)) <= CROWDED:
+            yield from _curve(own, output or "y", parameter, "", ())
+        else:
+            yield from _curve(spaces[False], output or "y", parameter, ", fitted in the inputs themselves", ())
+            yield from _curve(spaces[True], output or "y", parameter, ", fitted in normal space", ["space"])
+
+
+def _curve(rows: list[Row], output: str, parameter: str | None, where: str, without: list[str] | tuple[()]) -> Figures:
+    truth = sorted({row.parts.threshold: row.baseline for row in rows}.items())
+    tail = parameter is None and all(0 < value < TAIL for _, value in truth)
+    axes = chart("threshold t", f"d P({output} ≤ t) / d({parameter})" if parameter else f"P({output} ≤ t)")
+    axes.set_yscale("log" if tail else "linear")
+    truth = truth[:: 1 + len(truth) // MOST_POINTS]
+    axes.plot(*zip(*truth, strict=True), color=INK, linewidth=4, alpha=0.3, label="baseline")
+    visible = [row for row in rows if row.value > 0 or not tail]
+    curves = {name: [(r.parts.threshold, r.value) for r in own] for name, own in by_label(visible, without).items()}
+    remark = plot_curves(axes, curves, linewidth=0.8) + " Estimates of zero cannot be shown." * (
+        len(visible) < len(rows)
+    )
+    subject = "Lower tail" if tail else "Distribution function"
+    if parameter:
+        subject = f"Sensitivity to {parameter} of the distribution function"
+    yield f"{subject} of {output}{where}. Lines only join the thresholds.{remark}", finish(axes)

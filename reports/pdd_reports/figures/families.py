@@ -1,0 +1,41 @@
+"""Errors along a family of cases (Rahman and Ren 2014, Fig. 5; Yadav and Rahman 2014, Fig. 2)."""
+
+import re
+
+from pdd_reports.curves import mark_tolerance, plot_curves, tolerance_of, worst_errors
+from pdd_reports.drawing import chart, finish
+from pdd_reports.figures import Figures
+from pdd_reports.rows import Row, by_label, group
+
+MEMBER = re.compile(r"(\w+_([a-z]+))(\d{1,6})")  # power_sum_q5 is the member q = 5 of its family
+SUBJECTS = {"variance": "variance", "failure_probability": "failure probability"}
+
+
+def overview(rows: list[Row]) -> Figures:
+    """For each family with three members or more, each method's error in the variance and the failure probability."""
+    members = {case: match for case in {row.case for row in rows} if (match := MEMBER.fullmatch(case))}
+    chosen = (row for row in rows if row.case in members and row.parts.statistic in SUBJECTS)
+    for (stem, statistic, derivative), own in group(
+        chosen, lambda row: (members[row.case][1], row.parts.statistic, row.parts.parameter is not None)
+    ).items():
+        # A method whose order grows with the member, as m = q does, is still one curve.
+        growing = [row for series in by_label(own).values() if len({r.case for r in series}) < 3 for row in series]
+        steady = by_label(own)
+        following = {name: s for name, s in by_label(growing, ["order"]).items() if _one_method_a_case(s)}
+        curves = {
+            name: points
+            for name, series in (following | steady).items()
+            if len(points := worst_errors(series, lambda row: int(members[row.case][3]))) >= 3
+        }
+        if curves:
+            symbol = members[own[0].case][2]
+            axes = chart(f"k in {stem}k" if len(symbol) > 1 else f"{symbol} in the name of the case", "relative error")
+            axes.set_yscale("log")
+            remark = plot_curves(axes, curves)
+            mark_tolerance(axes, tolerance_of(own))
+            subject = "Largest error of the sensitivities" if derivative else "Error"
+            yield f"{subject} of the {SUBJECTS[statistic]} along the family {stem}….{remark}", finish(axes)
+
+
+def _one_method_a_case(rows: list[Row]) -> bool:
+    return len({(row.case, row.method) for row in rows}) == len({row.case for row in rows})

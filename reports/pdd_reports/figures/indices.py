@@ -1,0 +1,88 @@
+"""Global indices: the ranking of the inputs, and the densities that the indices compare (Rahman 2016, Figs. 1 and 3)."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import pdd_cases
+from pdd_cases import Case
+from pdd_reports.drawing import COLOURS, chart, finish, series, shorten
+from pdd_reports.figures import Figures
+from pdd_reports.rows import Row, by_label, group
+
+RANKED = {
+    "sobol_first": "first-order Sobol index",
+    "sobol_total": "total Sobol index",
+    "variance_driven": "variance-driven index",
+    "total_variation": "total variation index",
+    "kullback_leibler": "Kullback–Leibler index",
+    "hellinger": "Hellinger index",
+}
+MOST_INPUTS, SAMPLES = 15, 100_000
+
+
+def figures(case: Case | None, rows: list[Row]) -> Figures:
+    """A ranking by each index, and joint densities where a density-based index is asked for."""
+    indices = group(rows, lambda row: row.parts.statistic)
+    for statistic, name in RANKED.items():
+        if len({row.quantity for row in indices.get(statistic, ())}) > 1:
+            yield from _ranking(indices[statistic], name)
+    singles = [row for row in indices.get("total_variation", ()) if len(row.parts.subset) == 1]
+    # Only our own models are known to be cheap enough to sample for a picture.
+    if singles and case and case.outputs is None and Path(pdd_cases.__file__).parent in Path(case.folder or "").parents:
+        singles.sort(key=lambda row: -row.baseline)
+        x = case.inputs.sample(SAMPLES, seed=0)
+        y = case.model(x)
+        for row in {row.baseline: row for row in (singles[-1], singles[0])}.values():
+            name = row.parts.subset[0]
+            yield from _joint_density(x[:, case.inputs.names.index(name)], y, name, row.baseline)
+
+
+def _ranking(rows: list[Row], index: str) -> Figures:
+    ranked = sorted({row.quantity: row for row in rows}.values(), key=lambda row: -round(row.baseline, 9))
+    place = {row.quantity: position for position, row in enumerate(ranked[:MOST_INPUTS])}
+    names = [shorten(row.quantity.replace(row.parts.statistic + "[", "")[:-1], 12) for row in ranked[:MOST_INPUTS]]
+    axes = chart(index, "", height=max(1.9, 0.6 + 0.14 * len(place)), left=0.3 + 0.06 * max(map(len, names)))
+    axes.barh(range(len(place)), [row.baseline for row in ranked[:MOST_INPUTS]], color="#d5d9df", label="baseline")
+    methods = by_label([row for row in rows if row.quantity in place])
+    # One method for each implementation, its most accurate; with what the paper printed, to show the paper's bias.
+    best = {}
+    for name, own in sorted(methods.items(), key=lambda item: (len(item[1]), -max(row.error for row in item[1]))):
+        best[own[0].implementation] = name, own
+    shown = list(best.values())[:4]
+    for position, (name, own) in enumerate(shown):
+        style = series(position) | {"linestyle": "none"}
+        axes.plot([row.value for row in own], [place[row.quantity] for row in own], label=name, **style)
+    printed = [[row for row in own if not math.isnan(row.published)] for own in methods.values()]
+    if closest := min(
+        filter(None, printed), key=lambda own: max(abs(r.published - r.baseline) for r in own), default=[]
+    ):
+        points = [row.published for row in closest], [place[row.quantity] for row in closest]
+        axes.plot(*points, "x", color="black", label="published")
+    axes.set_yticks(range(len(place)), names)
+    axes.set_ylim(len(place) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    remark = f" The {len(place)} largest of {len(ranked):,} are shown." * (len(ranked) > len(place))
+    yield f"Ranking by the {index}, with the most accurate method of each implementation.{remark}", finish(axes)
+
+
+def _joint_density(x: np.ndarray, y: np.ndarray, name: str, total_variation: float) -> Figures:
+    counts, *edges = np.histogram2d(x, y, 48, [np.quantile(values, [0.001, 0.997]) for values in (x, y)])
+    joint = gaussian_filter(counts, 1.2)
+    product = np.outer(joint.sum(axis=1), joint.sum(axis=0)) / joint.sum()
+    centres = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
+    axes = chart(name, "y")
+    for density, colour, dashes, legend in [
+        (joint, COLOURS[0], "solid", "joint density"),
+        (product, COLOURS[1], "dashed", "product of the marginals"),
+    ]:
+        levels = product.max() * np.array([0.03, 0.15, 0.45, 0.85])
+        axes.contour(*centres, density.T, levels, colors=colour, linestyles=dashes, linewidths=0.9)
+        axes.plot([], [], color=colour, linestyle=dashes, label=legend)
+    caption = (
+        f"Joint density of {name} and the output, and what it would be if they were independent, at the same levels "
+        f"and smoothed from {SAMPLES:,} samples. Their total variation is {total_variation:.3f}."
+    )
+    yield caption, finish(axes)
