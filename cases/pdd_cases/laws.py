@@ -141,7 +141,7 @@ class Law:
 
     def to_normal(self, x: Array) -> Array:
         """The standard normal scores of the values `x`."""
-        from scipy.special import ndtri
+        from scipy.special import ndtri, ndtri_exp
 
         match self.name:
             case "constant":
@@ -150,11 +150,19 @@ class Law:
                 return (x - self["mean"]) / self["std"]
             case "lognormal":
                 return (np.log(x) - self.log_parameters[0]) / self.log_parameters[1]
+            case "exponential":
+                return -ndtri_exp(-self["rate"] * x)
+            case "weibull":
+                return -ndtri_exp(-((x / self["scale"]) ** self["shape"]))
         law = self.frozen()
         return np.where(x < law.median(), ndtri(law.cdf(x)), -ndtri(law.sf(x)))
 
     def log_density(self, x: Array) -> Array:
         """The logarithm of the density at `x`."""
+        if self.name in ("exponential", "weibull"):
+            scale, shape = (self["scale"], self["shape"]) if self.name == "weibull" else (1 / self["rate"], 1.0)
+            logarithm = np.log(x / scale)
+            return math.log(shape / scale) + (shape - 1) * logarithm - np.exp(shape * logarithm)
         if self.name not in ("normal", "lognormal"):
             return np.zeros(np.shape(x)) if self.name == "constant" else self.frozen().logpdf(x)
         slope = self["std"] if self.name == "normal" else x * self.log_parameters[1]
