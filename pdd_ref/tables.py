@@ -43,10 +43,11 @@ class Table:
     lines: list[int]
     delimiter: str = ","
     decimal: str | None = None
+    unit: str = "line"
 
     def error(self, row: int, message: str) -> ValueError:
         """An error that names the file and the line of a row."""
-        return ValueError(f"{self.path}, line {self.lines[row]}: {message}")
+        return ValueError(f"{self.path}, {self.unit} {self.lines[row]}: {message}")
 
     def empty(self, name: str) -> np.ndarray:
         """Whether each cell of a column is blank, or says ``NA``, ``null`` or the like."""
@@ -193,7 +194,8 @@ def read_table(
     return Table(str(path), columns, lines, delimiter, decimal)
 
 
-def _key(title: str) -> str:
+def title_key(title: str) -> str:
+    """What all spellings of a column's title share."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", title).casefold()))
 
 
@@ -201,7 +203,7 @@ def _find_header(
     path: object, text: str, required: Sequence[str], titles: Mapping[str, str], headerless: bool
 ) -> tuple[int, str, list[str], dict[str, int]]:
     """The number of lines above the data, the delimiter, the header's cells, and the place of each column."""
-    keys = {_key(title): name for title, name in titles.items()}
+    keys = {title_key(title): name for title, name in titles.items()}
     closest: tuple[int, list[str], dict[str, int]] = (0, [], {})
     for number, line in enumerate(islice(io.StringIO(text), MAX_TITLE_LINES), start=1):
         for delimiter in _DELIMITERS:
@@ -210,7 +212,7 @@ def _find_header(
             cells = next(
                 _rows(path, line.lstrip("#%!").replace('"', "" if line.count('"') % 2 else '"'), 0, delimiter), (0, [])
             )[1]
-            names = [titles.get(cell) or keys.get(_key(cell)) for cell in cells]
+            names = [titles.get(cell) or keys.get(title_key(cell)) for cell in cells]
             places = {name: place for place, name in enumerate(names) if name}
             if places.keys() >= set(required):
                 if len(places) < sum(map(bool, names)):

@@ -1,14 +1,23 @@
 """What an implementation is given, and what it hands back."""
 
+import math
+import os
+import tempfile
 import threading
-import time
+import uuid
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
+
+from pdd_verify.calibration import clock
 
 
 @dataclass(frozen=True)
@@ -61,25 +70,42 @@ class Setting:
 
 
 class CountedModel:
-    """A case's model, which counts the points at which it runs. Threads may share it."""
+    """A case's model, which counts the points at which it runs, in any thread or process of this machine."""
 
-    def __init__(self, model: Callable[[np.ndarray], np.ndarray], dimension: int) -> None:
-        self._model, self._dimension, self._lock = model, dimension, threading.Lock()
-        self.evaluations = 0
+    def __init__(self, model: Callable[[np.ndarray], np.ndarray], dimension: int, ledger: Path | None = None) -> None:
+        self._model, self._dimension, self._lock, self._count = model, dimension, threading.Lock(), 0
+        # A copy, whether pickled or forked, cannot reach this count, so it appends its calls to a file.
+        self._ledger = ledger or Path(tempfile.gettempdir(), f"pdd-ref-{uuid.uuid4().hex}")
+        self._owner = None if ledger else os.getpid()
+        if not ledger:
+            weakref.finalize(self, self._ledger.unlink, missing_ok=True)
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
         points = np.asarray(x, dtype=float)
         if points.ndim != 2 or points.shape[1] != self._dimension:
             raise ValueError(f"x has shape {points.shape}; the model takes (n, {self._dimension}), one point a row")
-        with self._lock:
-            self.evaluations += len(points)
+        if os.getpid() == self._owner:
+            with self._lock:
+                self._count += len(points)
+        else:
+            with self._ledger.open("a") as ledger:
+                ledger.write(f"{len(points)}\n")
         return self._model(points)
+
+    @property
+    def evaluations(self) -> int:
+        """The number of points so far."""
+        return self._count + (sum(map(int, self._ledger.read_text().split())) if self._ledger.exists() else 0)
 
     def __deepcopy__(self, memo: dict) -> "CountedModel":
         return self
 
-    def __reduce__(self) -> Any:
-        raise TypeError("problem.model counts its calls, so it cannot be sent to another process: use threads")
+    def __reduce__(self) -> tuple:
+        return _copy_of_model, (cloudpickle.dumps(self._model), self._dimension, self._ledger)
+
+
+def _copy_of_model(model: bytes, dimension: int, ledger: Path) -> CountedModel:
+    return CountedModel(cloudpickle.loads(model), dimension, ledger)
 
 
 @dataclass(frozen=True)
@@ -127,20 +153,24 @@ class Problem:
     _costs: dict[str, tuple[int, float]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def from_case(cls, case: Any, *, seed: int = 0, thorough: bool = False, tighten: float = 1.0) -> "Problem":
-        """Pose a case of the catalog, with a fresh count of evaluations."""
+    def from_case(
+        cls, case: Any, *, seed: int = 0, thorough: bool = False, tolerance: float | None = None
+    ) -> "Problem":
+        """Pose a case of the catalog, with a fresh count of evaluations and its own copy of the data."""
         methods = {name: m for name, m in case.methods.items() if thorough or not m.thorough}
         return cls(
             name=case.name,
             model=CountedModel(case.model, len(case.inputs.names)),
-            inputs=case.inputs,
+            inputs=deepcopy(case.inputs),
             quantities=tuple(case.quantities),
             methods=tuple(methods),
             seed=seed,
             outputs=None if case.outputs is None else tuple(case.outputs),
             system=case.system,
-            design=None if case.design is None else case.design.to_dict(),
-            relative_tolerances={name: q.tolerance / q.scale / tighten for name, q in case.quantities.items()},
+            design=None if case.design is None else deepcopy(case.design.to_dict()),
+            relative_tolerances={
+                name: min(q.tolerance / q.scale, tolerance or math.inf) for name, q in case.quantities.items()
+            },
             method_quantities={name: tuple(m.answers) for name, m in methods.items()},
             suggestions=tuple(
                 Setting(s.name, tuple(s.quantities), s.samples, s.coarse)
@@ -155,11 +185,11 @@ class Problem:
 
         An estimate whose method was never measured carries the totals of the whole case.
         """
-        count, start = self.model.evaluations, time.perf_counter()
+        count, start = self.model.evaluations, clock()
         try:
             yield
         finally:
-            used, elapsed = self.model.evaluations - count, time.perf_counter() - start
+            used, elapsed = self.model.evaluations - count, clock() - start
             for method in set(methods):
                 evaluations, seconds = self._costs.get(method, (0, 0.0))
                 self._costs[method] = (evaluations + used, seconds + elapsed)

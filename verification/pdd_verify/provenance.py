@@ -29,24 +29,31 @@ def provenance(**settings: Any) -> dict[str, Any]:
         "commit": _commit(),
         "platform": f"{platform.system()} {platform.machine()}",
         "blas": f"{blas.get('name', 'unknown')} {blas.get('version', '')}".strip(),
-        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "date": datetime.now(UTC).isoformat(timespec="microseconds"),
         "machine": _machine(),
         **settings,
     }
 
 
-def _commit() -> str | None:
+def commit_at(folder: Path) -> str:
+    """The commit of the checkout that holds `folder`, with "-dirty" if tracked files have changed; else ""."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
+        return subprocess.run(command, capture_output=True, check=True, timeout=10).stdout.decode("latin-1").strip()
+
+    with suppress(OSError, subprocess.SubprocessError):
+        return git("rev-parse", "HEAD") + "-dirty" * bool(git("status", "--porcelain", "--untracked-files=no"))
+    return ""
+
+
+def _commit() -> str:
     """The commit of pdd-ref itself, never that of a repository which merely holds the user's environment."""
     checkout = Path(__file__).resolve().parents[2]
     if (checkout / ".git").exists() and (checkout / "pdd_ref").is_dir():
-        with suppress(OSError, subprocess.SubprocessError):
-            git = ["git", "-C", str(checkout), "rev-parse", "HEAD"]
-            return subprocess.run(git, capture_output=True, text=True, check=True, timeout=10).stdout.strip()
-    with suppress(metadata.PackageNotFoundError, KeyError):
-        return json.loads(metadata.distribution("pdd-ref").read_text("direct_url.json") or "{}")["vcs_info"][
-            "commit_id"
-        ]
-    return None
+        return commit_at(checkout)
+    origin = json.loads(metadata.distribution("pdd-ref").read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id", "")
 
 
 def _machine() -> str:

@@ -1,5 +1,6 @@
 """Graded rows as an `xarray.Dataset`, and its two files."""
 
+import io
 import json
 import math
 import os
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.io import netcdf_file
 
 FORMAT = 1
 VERDICTS = ("pass", "fail", "error", "inconclusive", "reported", "unsupported")
@@ -75,6 +77,8 @@ def write_results(results: xr.Dataset, folder: str | os.PathLike[str]) -> None:
     folder : path
         It is made if need be.
     """
+    if not results.sizes.get("row"):
+        raise ValueError("results has no rows to write")
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     encode = json.JSONEncoder(allow_nan=False).encode
@@ -108,23 +112,34 @@ def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
     path = Path(path)
     if path.is_dir():
         path /= "results.nc"
-    with path.open("rb") as file:
-        is_netcdf = file.read(3) == b"CDF"
+    data = path.read_bytes()
     with _naming(path):
-        if is_netcdf:
-            stored = xr.load_dataset(path, engine="scipy")
-            version = int(stored.attrs["format"])
-        else:
-            document = json.loads(path.read_bytes())
-            version = int(document["format"])
+        stored = netcdf_file(io.BytesIO(data)) if data.startswith(b"CDF") else None
+        document = json.loads(data) if stored is None else {}
+        version = int(document["format"] if stored is None else stored.format)
     if version > FORMAT:
         raise ValueError(f"{path} has format {version}, and this pdd-ref reads up to {FORMAT}: upgrade pdd-ref")
     with _naming(path):
-        rows = to_rows(stored) if is_netcdf else document["results"]
-        provenance = json.loads(stored.attrs["provenance"]) if is_netcdf else document["provenance"]
-        if unknown := {row["verdict"] for row in rows} - set(VERDICTS):
+        results = to_dataset(document["results"], document["provenance"]) if stored is None else _from_netcdf(stored)
+        if not isinstance(json.loads(results.attrs["provenance"]), dict):
+            raise ValueError("its provenance is no object")
+        if unknown := set(results["verdict"].values) - set(VERDICTS):
             raise ValueError(f"unknown verdict {unknown.pop()!r}")
-        return to_dataset(rows, dict(provenance))
+    return results
+
+
+def _from_netcdf(stored: netcdf_file) -> xr.Dataset:
+    """Decode each distinct text once. A history holds a thousand files, and xarray's reader decodes every cell."""
+    variables = {}
+    for name, absent in COLUMNS.items():
+        data = stored.variables[name].data
+        if absent == "":
+            cells = data.view(f"S{data.shape[1]}").ravel().tolist()
+            texts = {cell: cell.decode() for cell in set(cells)}
+            variables[name] = ("row", np.array([texts[cell] for cell in cells], dtype=object))
+        else:
+            variables[name] = ("row", data.astype(float))
+    return xr.Dataset(variables, attrs={"format": FORMAT, "provenance": stored.provenance.decode()})
 
 
 @contextmanager

@@ -1,0 +1,138 @@
+"""``pdd-ref verify`` and ``pdd-ref check``."""
+
+import argparse
+import shlex
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pdd_cli.arguments import add_cases, add_decimal, chosen_cases
+
+DEFAULT_OUT = "pdd-results"
+
+
+def register(subparsers: Any) -> None:
+    """Add the two commands."""
+    verify = subparsers.add_parser("verify", help="run an implementation on the catalog and grade it")
+    add_cases(verify)
+    verify.add_argument(
+        "--implementation",
+        action="append",
+        metavar="NAME",
+        help="reference (the default), openturns, chaospy, salib, or your own module:object; may be repeated",
+    )
+    verify.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    verify.add_argument("--jobs", type=int, metavar="N", help="cases at a time; default: the cores, up to 8")
+    verify.add_argument("--thorough", action="store_true", help="also run the slow cases and methods")
+    verify.add_argument("--timeout", type=float, metavar="SECONDS", help="for each case; default: 600, thorough 3600")
+    verify.add_argument("--memory", type=float, default=4.0, metavar="GB", help="for each case; default: 4")
+    verify.add_argument("--scheduler", metavar="ADDRESS", help="run the cases on this Dask scheduler")
+    verify.add_argument("--debug", action="store_true", help="run in this process, with prints and tracebacks")
+    verify.set_defaults(run=_verify)
+
+    check = subparsers.add_parser("check", help="grade an answer sheet, in CSV or JSON")
+    check.add_argument("file", metavar="FILE", help="case, quantity, value; optionally std_error, method, ...")
+    check.add_argument("--name", help="of the implementation, for the report; default: that of the file")
+    check.add_argument("--case", action="append", default=[], metavar="MODULE:OBJECT", help="a case of your own")
+    add_decimal(check)
+    check.set_defaults(run=_check)
+
+    for parser, out in ((verify, DEFAULT_OUT), (check, None)):
+        files = f"for results.nc, results.json and index.html; default: {out or 'write none'}"
+        parser.add_argument("--out", type=Path, default=out, metavar="DIR", help=files)
+        parser.add_argument("--tolerance", type=float, metavar="REL", help="tighten accuracy tolerances to this")
+        parser.add_argument("--strict", action="store_true", help="inconclusive and unsupported fail too")
+        parser.add_argument("--all", action="store_true", help="list every case and every failure")
+
+
+def _verify(args: argparse.Namespace) -> int:
+    import traceback
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    from pdd_verify.run import verify
+    from pdd_verify.selection import select_cases
+    from pdd_verify.solving import Implementation
+
+    cases, codes = chosen_cases(args.cases), args.implementation or ["reference"]
+    selected = select_cases(cases, thorough=args.thorough)
+    spelling = {case.name: str(name) for case, name in selected.items()}
+    sources = {Implementation.named(code).label: code for code in codes}
+    _prepare(args.out)
+    console = Console(stderr=True)
+    columns = ("cases", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=args.debug or not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        names = ("seed", "jobs", "thorough", "tolerance", "timeout", "memory", "scheduler")
+        options = {name: getattr(args, name) for name in names}
+        try:
+            results = verify(
+                cases,
+                codes,
+                **options,
+                isolate=not args.debug,
+                progress=lambda done, total: bar.update(task, completed=done, total=total),
+            )
+        except Exception:
+            if not args.debug:
+                raise
+            traceback.print_exc()
+            return 1
+
+    def repeat(row: dict[str, Any]) -> list[str]:
+        words = ["verify", spelling[row["case"]], "--implementation", sources[row["implementation"]]]
+        words += ["--seed", str(args.seed), *["--thorough"] * args.thorough]
+        return (
+            words
+            + [f"--timeout={args.timeout}"] * bool(args.timeout)
+            + [f"--memory={args.memory}"] * (args.memory != 4)
+        )
+
+    return _conclude(results, args, list(selected), repeat)
+
+
+def _check(args: argparse.Namespace) -> int:
+    from pdd_verify.selection import select_cases
+    from pdd_verify.sheets import check
+
+    own = chosen_cases(args.case) or ()
+    results = check(args.file, name=args.name, tolerance=args.tolerance, decimal=args.decimal, cases=own)
+    words = [
+        "check",
+        args.file,
+        *(f"--case={case}" for case in own),
+        *[f"--decimal={args.decimal}"] * bool(args.decimal),
+    ]
+    return _conclude(results, args, list(select_cases(own, runnable=False)) if own else [], lambda row: words)
+
+
+def _prepare(folder: Path) -> None:
+    """Find out now, not after the run, that the results cannot be written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write to the folder --out {folder}: {error.strerror}") from error
+
+
+def _conclude(
+    results: Any, args: argparse.Namespace, cases: list[Any], repeat: Callable[[dict[str, Any]], list[str]]
+) -> int:
+    from pdd_cli.summary import summarize
+    from pdd_verify.results import write_results
+
+    if args.out:
+        _prepare(args.out)
+        write_results(results, args.out)
+    options = [f"--tolerance={args.tolerance}"] * bool(args.tolerance) + ["--strict"] * args.strict
+    good = summarize(
+        results, lambda row: shlex.join(["pdd-ref", *repeat(row), *options]), strict=args.strict, everything=args.all
+    )
+    if args.out:
+        from pdd_reports import write_report
+
+        write_report(results, args.out, cases=cases)
+        print(f"Report: {args.out / 'index.html'}")
+    return 0 if good else 1

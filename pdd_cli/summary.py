@@ -1,0 +1,103 @@
+"""The graded table on the terminal: it fits a screen, and spells out only what failed."""
+
+import json
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from itertools import zip_longest
+from statistics import median
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pdd_verify.results import VERDICTS, to_rows
+from pdd_verify.rule import Row, describe, failing, succeeded
+
+MAX_LINES, MAX_FAILURES = 24, 5
+_STYLES = {"pass": "green", "fail": "bold red", "error": "bold red", "inconclusive": "yellow"}
+
+
+def summarize(results: xr.Dataset, repeat: Callable[[Row], str], *, strict: bool, everything: bool) -> bool:
+    """Print the table, the failures with the command that `repeat` gives for each, and whether the run succeeded."""
+    console, rows = Console(markup=False, highlight=False, emoji=False), to_rows(results)
+    verdicts = Counter(row["verdict"] for row in rows)
+    failures = _failures(rows, failing(strict) if verdicts["pass"] else (*failing(strict), "inconclusive"))
+    shown = failures if everything else failures[:MAX_FAILURES]
+    console.print(_table(rows, math.inf if everything else MAX_LINES - 2 * len(shown)))
+
+    def say(*parts: str | tuple[str, str]) -> None:
+        # Names and notes come from users' files and code, so they must not steer the terminal.
+        clean = [
+            part if isinstance(part, tuple) else "".join(c if c.isprintable() else " " for c in part) for part in parts
+        ]
+        console.print(Text.assemble(*clean), soft_wrap=True)
+
+    for row, count in shown:
+        what = f"{count} quantities" if count > 1 else row["quantity"] + f" by {row['method']}" * bool(row["method"])
+        say((row["verdict"].upper(), _STYLES.get(row["verdict"], "")), f" {row['case']}: {what}")
+        say(f"  {describe(row)}")
+        say(f"  repeat: {repeat(row)}")
+    if len(failures) > len(shown):
+        say(f"... and {len(failures) - len(shown):,} more; --all lists them")
+    for note in sorted({row["note"] for row in rows if row["note"].startswith("the case needs an extra")}):
+        cases = dict.fromkeys(row["case"] for row in rows if row["note"] == note)
+        say(f"Not run: {', '.join(cases)}. They need:{note.partition(':')[2]}")
+    if unasked := json.loads(results.attrs["provenance"]).get("unasked"):
+        case, names = next(iter(unasked.items()))
+        more = f", and others in {len(unasked) - 1} more cases" * (len(unasked) > 1)
+        say(f"Not graded, since the case does not ask for them: {', '.join(names[:3])} of {case}{more}")
+    good = succeeded(verdicts, strict=strict)
+    counts = ", ".join(f"{verdicts[verdict]:,} {verdict}" for verdict in VERDICTS if verdicts[verdict])
+    state = "PASSED" if good else "FAILED" if any(map(verdicts.get, failing(strict))) else "NOTHING PASSED"
+    say((state, "bold green" if good else "bold red"), f": {counts}")
+    return good
+
+
+def _failures(rows: list[Row], verdicts: tuple[str, ...]) -> list[tuple[Row, int]]:
+    """What to spell out, taking the cases in turn. A crash, or one design, is a single entry with its count of rows."""
+    by_case: dict[tuple[str, str], dict[object, list[Row]]] = defaultdict(dict)
+    for index, row in sorted(enumerate(rows), key=lambda pair: VERDICTS.index(pair[1]["verdict"])):
+        if row["verdict"] in verdicts:
+            shared = row["verdict"] in ("error", "unsupported") or row["graded_on"] == "design"
+            key = (row["verdict"], row["method"], row["note"]) if shared else index
+            by_case[row["implementation"], row["case"]].setdefault(key, []).append(row)
+    turns = zip_longest(*(groups.values() for groups in by_case.values()))
+    return [(group[0], len(group)) for turn in turns for group in turn if group]
+
+
+def _table(rows: list[Row], room: float) -> Table:
+    """A line for each case; failing that for each family of cases; failing that for each implementation."""
+    for words in (None, 1, 0):
+        groups = defaultdict(list)
+        for row in rows:
+            family = row["case"].partition("(")[0].split("_")[:words] if words is not None else [row["case"]]
+            groups[row["implementation"], *family].append(row)
+        if len(groups) <= room:
+            break
+    several = len({row["implementation"] for row in rows}) > 1
+    present = [verdict for verdict in VERDICTS if verdict == "pass" or any(row["verdict"] == verdict for row in rows)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for title in ["implementation"] * several + ["case"]:
+        table.add_column(title, overflow="fold")
+    for title in [*present, "digits"]:
+        table.add_column(title, justify="right", no_wrap=True)
+    for (implementation, *_), group in groups.items():
+        cases, counts = sorted({row["case"] for row in group}), Counter(row["verdict"] for row in group)
+        name = cases[0] if len(cases) == 1 else f"{os.path.commonprefix(cases)}* ({len(cases)} cases)"  # noqa: RUF071
+        cells = [Text(f"{counts[v]:,}", _STYLES.get(v, "")) if counts[v] else Text("") for v in present]
+        table.add_row(*[Text(implementation)] * several, Text(name), *cells, _digits(group))
+    return table
+
+
+def _digits(rows: list[Row]) -> str:
+    """The median over quantities of the correct digits of the best estimate."""
+    best: dict[tuple[str, str], float] = {}
+    for row in rows:
+        if not math.isnan(row["digits"]):
+            key = row["case"], row["quantity"]
+            best[key] = max(best.get(key, 0.0), row["digits"])
+    return f"{median(best.values()):.1f}" if best else ""

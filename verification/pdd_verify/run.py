@@ -1,0 +1,135 @@
+"""Run implementations on cases, and grade them."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import chain
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from pdd_cases import Case
+from pdd_verify.calibration import calibrate
+from pdd_verify.dispatch import dispatch
+from pdd_verify.grading import grade
+from pdd_verify.isolation import Limits
+from pdd_verify.provenance import commit_at, provenance
+from pdd_verify.results import to_dataset
+from pdd_verify.rule import check_tolerance
+from pdd_verify.selection import select_cases
+from pdd_verify.solving import Implementation, Outcome, Solve, solve_case
+
+TIMEOUT, THOROUGH_TIMEOUT, MEMORY = 600.0, 3600.0, 4.0
+
+
+def verify(
+    cases: str | Case | Sequence[str | Case] | None = None,
+    implementation: str | Solve | Sequence[str | Solve] = "reference",
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    thorough: bool = False,
+    tolerance: float | None = None,
+    timeout: float | None = None,
+    memory: float = MEMORY,
+    scheduler: str | None = None,
+    isolate: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> xr.Dataset:
+    """Grade one or more implementations on cases of the catalog.
+
+    Parameters
+    ----------
+    cases : names or Case objects, optional
+        By default the whole catalog, less the slow cases unless `thorough`.
+    implementation : str or callable, or a list of them
+        A built-in name, ``"module:object"``, or a function of a `Problem`.
+    seed : int
+        The same seed gives the same numbers, for any `jobs` and `scheduler`.
+    jobs : int, optional
+        Cases that run at the same time; by default one for each core, up to 8.
+    thorough : bool
+        Also run the slow cases and methods.
+    tolerance : float, optional
+        Tightens every accuracy tolerance to at most this, relative to the quantity's scale.
+    timeout, memory : float
+        The caps on each case, in seconds (600, or 3,600 if `thorough`) and gigabytes.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the cases.
+    isolate : bool
+        False runs the cases one by one in this process, without caps, and lets exceptions through: for a debugger.
+    progress : callable, optional
+        Called with the number of finished cases and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        One entry along ``row`` for each estimate, with its ``verdict``.
+
+    Examples
+    --------
+    >>> results = verify("gaussian_10", lambda problem: {"failure_probability": 1.35e-3}, isolate=False)
+    >>> results["verdict"].values[0]
+    'pass'
+    """
+    limits = Limits((THOROUGH_TIMEOUT if thorough else TIMEOUT) if timeout is None else timeout, memory)
+    jobs = min(_cores(), 8) if jobs is None else jobs
+    _check(seed, jobs, limits, tolerance)
+    if scheduler and not isolate:
+        raise ValueError("scheduler cannot be combined with running in this process")
+    selected = select_cases(cases, thorough=thorough)
+    given = implementation if isinstance(implementation, list | tuple) else [implementation]
+    codes = [Implementation.named(one) for one in dict.fromkeys(given)]  # type: ignore[arg-type]
+    if len({code.label for code in codes}) != len(codes) or not codes:
+        raise ValueError(f"implementation needs one or more distinct names, not {[code.label for code in codes]}")
+    options: dict[str, Any] = {"seed": int(seed), "thorough": thorough, "tolerance": tolerance}
+    pairs = [(code, case) for code in codes for case in selected]
+    tasks = {i: partial(solve_case, selected[case], code, **options) for i, (code, case) in enumerate(pairs)}
+    tasks = {i: tasks[i] for i in sorted(tasks, key=lambda i: -_cost(pairs[i][1])) if not pairs[i][1].missing}
+    outcomes = {
+        i: Outcome.without_values(case, f"the case needs an extra: {case.missing}", error=False)
+        for i, (_, case) in enumerate(pairs)
+        if case.missing
+    }
+    calibration = calibrate()
+    finished = dispatch(tasks, codes, limits, jobs, scheduler) if isolate else ((i, run()) for i, run in tasks.items())
+    rows, report = {}, progress or (lambda done, total: None)
+    with closing(finished):
+        report(0, len(pairs))
+        for i, outcome in chain(list(outcomes.items()), finished):
+            code, case = pairs[i]
+            outcomes[i] = Outcome.without_values(case, outcome, error=True) if isinstance(outcome, str) else outcome
+            rows[i] = grade(case, outcomes[i].answers, code.label, tolerance)
+            report(len(rows), len(pairs))
+    record = provenance(
+        **options,
+        jobs=int(jobs),
+        calibration=calibration + calibrate(),
+        implementation_commits={code.label: commit_at(Path(code.folder)) for code in codes if code.folder},
+        unasked={pairs[i][1].name: outcomes[i].unasked[:10] for i in sorted(outcomes) if outcomes[i].unasked},
+    )
+    return to_dataset((row for i in sorted(rows) for row in rows[i]), record)
+
+
+def _check(seed: int, jobs: int, limits: Limits, tolerance: float | None) -> None:
+    check_tolerance(tolerance)
+    for name, count, least in (("seed", seed, 0), ("jobs", jobs, 1)):
+        if not isinstance(count, Integral) or count < least:
+            raise ValueError(f"{name}={count!r} must be a whole number, {least} or more")
+    for name, cap in (("timeout", limits.seconds), ("memory", limits.gigabytes)):
+        if not 0 < cap <= math.inf:
+            raise ValueError(f"{name}={cap!r} must be positive")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cost(case: Case) -> float:
+    """A rough rank by running time, so that the longest cases start first."""
+    settings = len(case.methods) + len(case.suggestions)
+    return len(case.inputs.names) * (1 + settings) * (30 if case.requires or case.design else 1)

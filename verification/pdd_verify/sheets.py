@@ -1,0 +1,172 @@
+"""Grade an answer sheet, in CSV or JSON."""
+
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import pdd_cases
+from pdd_cases import Case
+from pdd_ref.tables import Table, read_table, read_text, title_key
+from pdd_verify.grading import Answer, grade
+from pdd_verify.provenance import provenance
+from pdd_verify.results import FORMAT, to_dataset
+from pdd_verify.rule import check_tolerance
+from pdd_verify.selection import select_cases
+from pdd_verify.spelling import Names, call_key, method_names, quantity_key
+
+MAX_ROWS, MAX_CASES, MAX_NAME = 250_000, 1_000, 300
+REQUIRED = ("case", "quantity", "value")
+OPTIONAL = ("std_error", "method", "evaluations", "seconds", "reported")
+# An error bar under a title that went unnoticed would turn a pass into a fail.
+_ALIASES = dict.fromkeys(["standard error", "stderr", "se"], "std_error")
+_FLAGS = dict.fromkeys(["", "0", "no", "n", "false", "f"], False) | dict.fromkeys(["1", "yes", "y", "true", "t"], True)
+
+
+def check(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    tolerance: float | None = None,
+    decimal: str | None = None,
+    cases: Sequence[str | Case] = (),
+) -> xr.Dataset:
+    """Grade a file of ``case, quantity, value``, and optionally ``std_error, method, evaluations, seconds, reported``.
+
+    Parameters
+    ----------
+    path : path
+        CSV as any spreadsheet or program saves it, or a JSON list of objects; up to 250,000 rows and 100 MB.
+    name : str, optional
+        What the results call the implementation; by default the file's name.
+    tolerance : float, optional
+        Tightens every accuracy tolerance to at most this, relative to the quantity's scale.
+    decimal : {".", ","}, optional
+        Settles numbers such as ``1,234``, where the rest of the file does not.
+    cases : sequence
+        Cases beyond the catalog. A sheet cannot name a ``module:object`` itself, so reading one never imports code.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `verify`. A quantity of one of the sheet's cases that has no value is ``unsupported``.
+    """
+    check_tolerance(tolerance)
+    text = read_text(path)
+    if text.lstrip().startswith(("{", "[")) and (Path(path).suffix.lower() == ".json" or '":' in text[:1000]):
+        table = _json_table(str(path), text, decimal)
+    else:
+        table = read_table(path, REQUIRED, OPTIONAL, aliases=_ALIASES, decimal=decimal, max_rows=MAX_ROWS, text=text)
+    own = list(select_cases(cases, runnable=False)) if cases else []
+    label = name or Path(path).stem
+    rows = [row for case, answers in _answers(table, own).items() for row in grade(case, answers, label, tolerance)]
+    return to_dataset(rows, provenance(seed=None, thorough=False, tolerance=tolerance, jobs=1, calibration=[]))
+
+
+def _json_table(path: str, text: str, decimal: str | None) -> Table:
+    """A list of objects, alone or under "results", as the table that the same CSV would give."""
+    titles = {title_key(title): name for title, name in ({n: n for n in REQUIRED + OPTIONAL} | _ALIASES).items()}
+
+    def keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        entry = {}
+        for key, value in pairs:
+            name = key if key in REQUIRED + OPTIONAL else titles.get(title_key(key), key)
+            if name in entry:
+                raise ValueError(f"an object has the key {name!r} twice")
+            entry[name] = value
+        return entry
+
+    try:
+        document = json.loads(text, object_pairs_hook=keyed)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid JSON: {error}") from None
+    if isinstance(document, dict):
+        if document.get("format", FORMAT) not in range(FORMAT + 1):
+            raise ValueError(f"{path} has format {document['format']}, and this pdd-ref reads up to {FORMAT}")
+        document = document.get("results", [document])  # MATLAB writes a list of one as the object itself
+    if not isinstance(document, list) or not document:
+        raise ValueError(f"{path} must hold a list of objects with the keys {', '.join(REQUIRED)}")
+    if len(document) > MAX_ROWS:
+        raise ValueError(f"{path} has more rows than the limit of {MAX_ROWS:,}: split it")
+    for number, entry in enumerate(document, 1):
+        if not isinstance(entry, dict) or not entry.keys() >= set(REQUIRED):
+            raise ValueError(f"{path}, entry {number}: it must be an object with the keys {', '.join(REQUIRED)}")
+        entry.setdefault("reported", entry.get("verdict") == "reported")
+    columns = {name: [_cell(entry.get(name)) for entry in document] for name in REQUIRED + OPTIONAL}
+    return Table(path, columns, list(range(1, len(document) + 1)), decimal=decimal, unit="entry")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.17e}"  # in this form it has one reading
+    return "" if value is None or value == [] else str(value).strip()
+
+
+def _answers(table: Table, own: list[Case]) -> dict[Case, list[Answer]]:
+    blank = [""] * len(table.lines)
+    values = np.where(table.empty("value"), None, table.numbers("value")).tolist()  # type: ignore[call-overload]
+    errors, evaluations, seconds = (_not_negative(table, name) for name in ("std_error", "evaluations", "seconds"))
+    labels = (
+        np.where(table.empty("method"), "", np.array(table.columns["method"], dtype=object))
+        if "method" in table.columns
+        else blank
+    )
+    flags = table.columns.get("reported", blank)
+    cases = _cases(table, own)
+    spellers = {case: (Names(case.quantities, quantity_key), method_names(case)) for case in set(cases.values())}
+    answers: dict[Case, list[Answer]] = defaultdict(list)
+    seen: dict[tuple[Case, str, str], int] = {}
+    for row, (name, given, label) in enumerate(
+        zip(table.columns["case"], table.columns["quantity"], labels, strict=True)
+    ):
+        case = cases[name]
+        quantities, methods = spellers[case]
+        if not (quantity := quantities.find(given[:MAX_NAME])):
+            raise table.error(row, f"{case.name} has no quantity {given[:80]!r}{quantities.hint(given)}")
+        if len(label) > MAX_NAME:
+            raise table.error(row, f"the method's name is longer than the limit of {MAX_NAME} characters")
+        method = methods.find(label) or label
+        if (first := seen.setdefault((case, quantity, method), row)) != row:
+            twin = f"{table.unit} {table.lines[first]}"
+            raise table.error(row, f"duplicate of {twin} ({case.name}, {quantity}): drop one, or name two methods")
+        if (reported := _FLAGS.get(flags[row].lower())) is None:
+            raise table.error(row, f"reported is {flags[row][:40]!r}, and must be yes or no")
+        std_error = None if math.isnan(errors[row]) else errors[row]
+        answers[case].append(Answer(quantity, values[row], std_error, method, reported, evaluations[row], seconds[row]))
+    return answers
+
+
+def _not_negative(table: Table, name: str) -> list[float]:
+    """An optional column. NaN counts as empty here, since MATLAB and numpy write it for that."""
+    if name not in table.columns:
+        return [math.nan] * len(table.lines)
+    numbers = table.numbers(name, whole=name == "evaluations")
+    for row in np.flatnonzero(numbers < 0)[:1]:
+        raise table.error(row, f"{name} is {numbers[row]:g}, and cannot be negative")
+    return numbers.tolist()
+
+
+def _cases(table: Table, own: list[Case]) -> dict[str, Case]:
+    """The case that each spelling in the sheet stands for."""
+    column, by_name = table.columns["case"], {case.name: case for case in own}
+    known = Names(dict.fromkeys([*pdd_cases.names(), *by_name]), call_key)
+    spellings = dict.fromkeys(column)
+    if len(spellings) > MAX_CASES:
+        raise ValueError(f"{table.path} names {len(spellings):,} cases, and the limit is {MAX_CASES:,}")
+    cases = {}
+    for given in spellings:
+        name = known.find(given[:MAX_NAME]) or "".join(given.lower().split())
+        try:
+            if not known.find(name) and not name.startswith("manufactured("):
+                raise ValueError(f"unknown case {given[:80]!r}{known.hint(given)}" if given else "the case is empty")
+            case = by_name.get(name) or pdd_cases.get(name)
+        except ValueError as error:
+            raise table.error(column.index(given), str(error)) from None
+        cases[given] = by_name.setdefault(case.name, case)
+    return cases

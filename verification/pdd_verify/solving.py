@@ -1,0 +1,160 @@
+"""Find an implementation, pose it one case, and turn whatever it returns into plain answers."""
+
+import os
+import pkgutil
+import random
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pdd_cases
+from pdd_cases import Case, QuantityName
+from pdd_cases.grammar import nearest
+from pdd_verify.calibration import clock
+from pdd_verify.grading import Answer
+from pdd_verify.problem import Estimate, Problem, Unsupported
+from pdd_verify.spelling import Names, method_names, quantity_key
+
+Solve = Callable[[Problem], Mapping[str, Any]]
+
+# Each built-in implementation, with the library that it drives.
+BUILT_IN = {"reference": "pdd_ref", "openturns": "openturns", "chaospy": "chaospy", "salib": "SALib"}
+
+
+@dataclass(frozen=True)
+class Implementation:
+    """A label for the rows, and the callable or its ``module:object``, which is imported only where it runs."""
+
+    label: str
+    source: str | Solve
+    folder: str | None = None
+    preload: tuple[str, ...] = ()
+
+    @classmethod
+    def named(cls, given: str | Solve) -> "Implementation":
+        """From a built-in name, ``module:object``, ``file.py:object`` or a callable."""
+        if callable(given):
+            module = getattr(given, "__module__", None) or type(given).__module__
+            return cls(f"{module}:{getattr(given, '__qualname__', type(given).__qualname__)}", given)
+        if library := BUILT_IN.get(name := str(given).lower()):
+            if not find_spec(library):
+                raise ValueError(f"implementation {name!r} needs an extra: pip install 'pdd-ref[peers]'")
+            adapter = f"pdd_verify.adapters.{name}"
+            return cls(name, f"{adapter}:solve", preload=(library, adapter))
+        module, _, attribute = str(given).rpartition(":")
+        if not module or not attribute:
+            hint = nearest(name, list(BUILT_IN))
+            raise ValueError(
+                f"implementation {given!r} is neither module:object nor one of {', '.join(BUILT_IN)}{hint}"
+            )
+        file = Path(module).absolute()
+        if file.suffix == ".py":
+            if not file.is_file():
+                raise ValueError(f"implementation {given!r}: there is no file {module}")
+            return cls(f"{file.stem}:{attribute}", f"{file.stem}:{attribute}", str(file.parent))
+        return cls(given, given, os.getcwd())
+
+    def load(self) -> Solve:
+        """Import the callable."""
+        if callable(self.source):
+            return self.source
+        if self.folder and self.folder not in sys.path:
+            sys.path.insert(0, self.folder)
+        solve = pkgutil.resolve_name(self.source)
+        if not callable(solve):
+            raise TypeError(f"it is a {type(solve).__name__}, not a function of the problem")
+        return solve
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came of one case: the answers, and the names of quantities that were answered but not asked for."""
+
+    answers: list[Answer]
+    unasked: list[str] = field(default_factory=list)
+
+    @classmethod
+    def without_values(cls, case: Case, note: str, *, error: bool) -> "Outcome":
+        """The same note on every quantity."""
+        return cls([Answer(name, note=note, error=error) for name in case.quantities])
+
+
+def explain(error: BaseException) -> str:
+    """An exception in one line, with the innermost place outside installed libraries."""
+    text = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+    own = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(("<", os.path.dirname(os.__file__)))
+        and "site-packages" not in frame.filename
+        and Path(frame.filename).parent != Path(__file__).parent
+    ]
+    return text + "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in own[-1:])
+
+
+def solve_case(case: str | Case, implementation: Implementation, *, seed: int, **options: Any) -> Outcome:
+    """Run an implementation on a case, in this process. Its exceptions are the caller's."""
+    case = pdd_cases.get(case) if isinstance(case, str) else case
+    problem = Problem.from_case(case, seed=seed, **options)
+    solve = implementation.load()
+    random.seed(seed)  # so that a code which draws from the global generators can be repeated too
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    start = clock()
+    returned = solve(problem)
+    return collect(case, problem, returned, clock() - start)
+
+
+def collect(case: Case, problem: Problem, returned: Any, seconds: float) -> Outcome:
+    """Check what an implementation `returned`, and attach the costs that `problem` has counted."""
+    if not isinstance(returned, Mapping | Unsupported):
+        note = f"the implementation returned {type(returned).__name__}, not a dict by quantity"
+        return Outcome.without_values(case, note, error=True)
+    if isinstance(returned, Unsupported):
+        return Outcome.without_values(case, str(returned.reason), error=False)
+    quantities = Names(case.quantities, quantity_key)
+    methods = method_names(case)
+    outcome, totals = Outcome([]), (problem.model.evaluations, seconds)
+    for key, given in returned.items():
+        name = quantities.find(str(key))
+        if name:
+            for item in given if isinstance(given, list | tuple) else [given]:
+                outcome.answers.append(_answer(name, item, methods, problem._costs, totals))
+        elif isinstance(quantity_key(str(key)), QuantityName):
+            outcome.unasked.append(str(key))
+        else:
+            note = f"this is not the name of a quantity{quantities.hint(str(key))}"
+            outcome.answers.append(Answer(str(key), note=note, error=True))
+    return outcome
+
+
+def _answer(
+    name: str, item: Any, methods: Names, costs: Mapping[str, tuple[int, float]], totals: tuple[int, float]
+) -> Answer:
+    estimate = item if isinstance(item, Estimate) else Estimate(item)
+    label = "" if estimate.method is None else str(estimate.method).strip()
+    method = methods.find(label) or label
+    if estimate.value is None or isinstance(estimate.value, Unsupported):
+        return Answer(name, method=method, note=str(getattr(estimate.value, "reason", "")))
+    try:
+        value = _real("the value", estimate.value)
+        std_error = None if estimate.std_error is None else _real("std_error", estimate.std_error)
+    except ValueError as error:
+        return Answer(name, method=method, note=str(error), error=True)
+    return Answer(name, value, std_error, method, bool(estimate.reported), *costs.get(label, totals))
+
+
+def _real(what: str, number: Any) -> float:
+    """A float from a number of any library, or from an array that holds just one."""
+    try:
+        array = np.ma.filled(number, np.nan) if np.ma.isMaskedArray(number) else np.asarray(number)
+        if array.size == 1 and array.dtype.kind in "iufO":
+            return float(array.item())
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{what} must be one real number, not {' '.join(repr(number).split())[:60]}")
