@@ -1,0 +1,41 @@
+"""Polynomial dimensional decomposition and its relatives: inputs → points → model values → surrogate → analysis.
+
+The names below are the whole public interface. The modules behind them may change.
+"""
+
+from importlib.metadata import version
+
+from pdd_ref.analyses.moments import moments
+from pdd_ref.analyses.probability import cdf, failure_probability
+from pdd_ref.analyses.sobol import sobol_indices
+from pdd_ref.fits.gpce import fit_gpce
+from pdd_ref.fits.pdd import fit_pdd
+from pdd_ref.inputs.dependent import GaussianCopula, MultivariateLognormal, MultivariateNormal
+from pdd_ref.inputs.joint import Independent, inputs_from_dict
+from pdd_ref.inputs.laws import Constant, Exponential, Lognormal, Normal, TruncatedNormal, Uniform, Weibull
+from pdd_ref.polynomials.whitening import OrthonormalBasis
+from pdd_ref.surrogates.surrogate import Surrogate
+
+__version__ = version("pdd-ref")
+__all__ = [
+    "Constant",
+    "Exponential",
+    "GaussianCopula",
+    "Independent",
+    "Lognormal",
+    "MultivariateLognormal",
+    "MultivariateNormal",
+    "Normal",
+    "OrthonormalBasis",
+    "Surrogate",
+    "TruncatedNormal",
+    "Uniform",
+    "Weibull",
+    "cdf",
+    "failure_probability",
+    "fit_gpce",
+    "fit_pdd",
+    "inputs_from_dict",
+    "moments",
+    "sobol_indices",
+]

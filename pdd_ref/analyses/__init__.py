@@ -1,0 +1,1 @@
+"""Questions asked of a surrogate or of a plain model."""

@@ -1,0 +1,144 @@
+"""Moments and their design sensitivities."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from pdd_ref.analyses.expectation import SENSITIVITIES, expectations
+from pdd_ref.analyses.sampling import Sampler
+from pdd_ref.analyses.subject import Subject
+from pdd_ref.checks import Array, choice, integer
+from pdd_ref.inputs.joint import Inputs
+from pdd_ref.polynomials.univariate import MAX_ORDER
+from pdd_ref.runs.runner import Model, RunOptions
+from pdd_ref.surrogates.surrogate import Surrogate
+
+MAX_MOMENT = 16
+
+
+def moments(
+    f: Surrogate | Model,
+    *,
+    orders: Iterable[int] | int = (1, 2),
+    central: bool = False,
+    wrt: Iterable[str] | str = (),
+    inputs: Inputs | None = None,
+    outputs: Sequence[str] | None = None,
+    method: str | None = None,
+    score_order: int | None = None,
+    sensitivity: str = "score",
+    samples: int = 10**6,
+    seed: int | None = None,
+    workers: int | None = None,
+    **running: Unpack[RunOptions],
+) -> xr.Dataset:
+    """Moments of the output, and their derivatives by parameters of the input laws (Rahman and Ren 2014, 2.2 and 3.2).
+
+    Parameters
+    ----------
+    f
+        A surrogate, or a plain model with `inputs`.
+    orders
+        Which moments.
+    central
+        Take them about the mean. The second is then the variance, and the first is zero.
+    wrt
+        Parameters, as "input.parameter". "*.std" is one derivative: that of moving every declared std at once.
+    outputs
+        Names for the outputs of an (n, K) model.
+    method
+        "exact" works from the coefficients of a surrogate, and "monte_carlo" samples. By default, exact where that is
+        possible.
+    score_order
+        Expand each score to this order, the paper's m′. By default the derivatives are exact for the surrogate.
+    sensitivity
+        When sampling: "score" functions, or "finite_difference" on common random numbers.
+    samples, seed, workers
+        When sampling: the size, the seed and the number of threads. The threads do not change the result.
+    executor, cache, model_id
+        How a plain model is run.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` (order) and `gradient` (order, parameter). If sampled, also `std_error` and `gradient_std_error`.
+
+    Examples
+    --------
+    >>> from pdd_ref import Independent, Normal, fit_pdd
+    >>> surrogate = fit_pdd(lambda x: x[:, 0] ** 2, Independent([Normal(mean=0, std=3)]), interactions=1, order=2)
+    >>> result = moments(surrogate, wrt=["x1.std"])
+    >>> result["value"].values.round(9), result["gradient"].sel(parameter="x1.std").values.round(9)
+    (array([  9., 243.]), array([  6., 324.]))
+    """
+    subject = Subject(f, inputs, outputs, wrt, **running)
+    listed = orders if isinstance(orders, Iterable) else [orders]
+    wanted = [integer("orders", order, least=1, most=MAX_MOMENT) for order in listed]
+    if not wanted or len(set(wanted)) < len(wanted):
+        raise ValueError(f"orders must list distinct orders, not {wanted}")
+    choice("method", method, (None, "exact", "monte_carlo"))
+    choice("sensitivity", sensitivity, SENSITIVITIES)
+    if score_order is not None:
+        score_order = integer("score_order", score_order, least=1, most=MAX_ORDER)
+    sampler = Sampler(subject, samples, seed, workers)
+
+    exact = None
+    if subject.surrogate and method != "monte_carlo" and sensitivity == "score":
+        exact = subject.surrogate._moments(max(wanted), subject.parameters, score_order)
+    if exact is not None:
+        value, gradient = (np.concatenate([np.zeros_like(part[:1]), part[1:]]) for part in exact)
+        if not central:
+            value, gradient = about(value, gradient, exact[0][0], exact[1][0])
+        rows = np.array(wanted) - 1
+        variables = {"value": (["order"], value[rows]), "gradient": (["order", "parameter"], gradient[rows])}
+        return subject.dataset(variables, order=wanted)
+    if method == "exact" or score_order is not None:
+        asked = "method='exact'" if method == "exact" else f"score_order={score_order}"
+        raise ValueError(f"{asked} needs a surrogate whose moments to order {max(wanted)} follow from its coefficients")
+    return _sampled(sampler, wanted, central, sensitivity)
+
+
+def about(value: Array, gradient: Array, shift: Array, shift_gradient: Array) -> tuple[Array, Array]:
+    """Moments 1 … r of y + shift from those of y, with gradients. Shapes are (r, …, K), (r, …, P, K), and less r."""
+    value = np.concatenate([np.ones_like(value[:1]), value])
+    gradient = np.concatenate([np.zeros_like(gradient[:1]), gradient])
+    moved, moved_gradient = np.zeros_like(value), np.zeros_like(gradient)
+    for r in range(len(value)):
+        for j in range(r + 1):
+            weight = math.comb(r, j) * shift ** (r - j)
+            moved[r] += weight * value[j]
+            moved_gradient[r] += weight[..., None, :] * gradient[j]
+        moved_gradient[r] += r * moved[r - 1][..., None, :] * shift_gradient
+    return moved[1:], moved_gradient[1:]
+
+
+def _sampled(sampler: Sampler, orders: list[int], central: bool, sensitivity: str) -> xr.Dataset:
+    highest, rows, n = max(orders), np.array(orders) - 1, sampler.samples
+    pilot: dict[str, Array] = {}  # the first block's mean and moments, taken out so that an offset costs nothing
+
+    def statistic(y: Array) -> Array:
+        deviation = y - (pilot["mean"] if pilot else pilot.setdefault("mean", y.mean(axis=0)))
+        powers = np.cumprod(np.broadcast_to(deviation.T, (highest, *y.T.shape)), axis=0).reshape(-1, len(y)).T
+        return powers - (pilot["powers"] if "powers" in pilot else pilot.setdefault("powers", powers.mean(axis=0)))
+
+    def finish(mean: Array, slope: Array) -> list[Array]:
+        outputs = len(pilot["mean"])
+        value = np.moveaxis((mean + pilot["powers"]).reshape(len(mean), highest, outputs), 1, 0)
+        gradient = np.moveaxis(slope.reshape(*slope.shape[:2], highest, outputs), 2, 0)
+        shift = (-value[0], -gradient[0]) if central else (pilot["mean"], np.zeros_like(gradient[0]))
+        value, gradient = about(value, gradient, *shift)
+        if central:
+            value[1:2] *= n / (n - 1)  # the unbiased variance
+        return [value[rows].swapaxes(0, 1), gradient[rows].swapaxes(0, 1)]
+
+    (value, gradient), errors = expectations(sampler, statistic, finish, sensitivity=sensitivity, step=1e-3)
+    variables = {
+        "value": (["order"], value),
+        "std_error": (["order"], errors[0]),
+        "gradient": (["order", "parameter"], gradient),
+        "gradient_std_error": (["order", "parameter"], errors[1]),
+    }
+    return sampler.subject.dataset(variables, order=orders).assign_attrs(sampler.attrs)

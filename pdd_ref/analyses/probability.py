@@ -1,0 +1,116 @@
+"""Failure probabilities and distribution functions, with their design sensitivities."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pdd_ref.analyses.event import Estimates, Event, count_hits
+from pdd_ref.analyses.expectation import SENSITIVITIES
+from pdd_ref.analyses.sampling import Sampler
+from pdd_ref.analyses.subject import Subject
+from pdd_ref.checks import choice, finite_array, within_limit
+from pdd_ref.inputs.joint import Inputs
+from pdd_ref.runs.runner import Model, RunOptions
+from pdd_ref.surrogates.surrogate import Surrogate
+
+MAX_THRESHOLDS = 2_000
+METHODS: dict[str, Callable[[Sampler, Event, str], Estimates]] = {"monte_carlo": count_hits}
+
+
+def failure_probability(
+    f: Surrogate | Model,
+    *,
+    wrt: Iterable[str] | str = (),
+    method: str = "monte_carlo",
+    samples: int = 10**6,
+    seed: int | None = None,
+    system: str | None = None,
+    inputs: Inputs | None = None,
+    outputs: Sequence[str] | None = None,
+    sensitivity: str = "score",
+    workers: int | None = None,
+    **running: Unpack[RunOptions],
+) -> xr.Dataset:
+    """P(y < 0), and its derivatives by parameters of the input laws (Rahman and Ren 2014, sections 2.3 and 4).
+
+    Parameters
+    ----------
+    f, wrt, samples, seed, inputs, outputs, sensitivity, workers, executor, cache, model_id
+        As for `moments`.
+    method
+        "monte_carlo" counts the failures in one sample.
+    system
+        "series" fails when any output does, and "parallel" when all do. By default each output is a component.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` and `gradient` (parameter). If sampled, also `std_error`, `gradient_std_error` and the one-sided 95 %
+        `upper_bound`, which is the figure to quote when no failure was seen.
+
+    Examples
+    --------
+    >>> from pdd_ref import Independent, Normal
+    >>> inputs = Independent([Normal(mean=2, std=1)])
+    >>> risk = failure_probability(lambda x: x[:, 0], inputs=inputs, wrt=["x1.mean"], seed=1)
+    >>> round(float(risk["value"]), 3), round(risk["gradient"].item(), 2)
+    (0.023, -0.05)
+    """
+    sampler = Sampler(Subject(f, inputs, outputs, wrt, **running), samples, seed, workers)
+    event = Event(np.zeros((1, 1)), strict=True, system=system)
+    return _probabilities(sampler, event, method, sensitivity).isel(threshold=0, drop=True)
+
+
+def cdf(
+    f: Surrogate | Model,
+    thresholds: ArrayLike,
+    *,
+    wrt: Iterable[str] | str = (),
+    method: str = "monte_carlo",
+    samples: int = 10**6,
+    seed: int | None = None,
+    system: str | None = None,
+    inputs: Inputs | None = None,
+    outputs: Sequence[str] | None = None,
+    sensitivity: str = "score",
+    workers: int | None = None,
+    **running: Unpack[RunOptions],
+) -> xr.Dataset:
+    """P(y ≤ threshold) and its derivatives, with the arguments and the results of `failure_probability`.
+
+    Parameters
+    ----------
+    thresholds
+        A list of T values, which label the dimension `threshold`. Or (T, K) values, one column an output: `threshold`
+        then counts the rows.
+    system
+        "parallel" gives the joint CDF of the outputs, P(y_1 ≤ t_1, …, y_K ≤ t_K).
+
+    Examples
+    --------
+    >>> from pdd_ref import Independent, Uniform
+    >>> inputs = Independent([Uniform(lower=0, upper=1)] * 2)
+    >>> cdf(lambda x: x, [[0.5, 0.2]], inputs=inputs, system="parallel", seed=1)["value"].values.round(2)
+    array([0.1])
+    """
+    levels = np.atleast_1d(finite_array("thresholds", thresholds))
+    if levels.ndim > 2 or not levels.size:
+        raise ValueError(f"thresholds must have shape (T,) or (T, K), not {levels.shape}")
+    within_limit("thresholds", len(levels), MAX_THRESHOLDS, "ask in parts, with the same seed")
+    sampler = Sampler(Subject(f, inputs, outputs, wrt, **running), samples, seed, workers)
+    event = Event(levels.reshape(len(levels), -1), strict=False, system=system)
+    result = _probabilities(sampler, event, method, sensitivity)
+    return result.assign_coords(threshold=levels if levels.ndim == 1 else np.arange(len(levels)))
+
+
+def _probabilities(sampler: Sampler, event: Event, method: str, sensitivity: str) -> xr.Dataset:
+    choice("method", method, METHODS)
+    choice("system", event.system, (None, "series", "parallel"))
+    choice("sensitivity", sensitivity, SENSITIVITIES)
+    estimates = METHODS[method](sampler, event, sensitivity)
+    variables = {name: (["threshold", "parameter"][: array.ndim - 1], array) for name, array in estimates.items()}
+    result = sampler.subject.dataset(variables, joined=event.system is not None)
+    return result.assign_attrs(sampler.attrs if "std_error" in estimates else {})

@@ -1,0 +1,87 @@
+"""Checks of arguments at the door. Each error names the argument and its value."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+def real(name: str, value: object, *, positive: bool = False) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if positive and value <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def integer(name: str, value: object, *, least: int, most: int | None = None) -> int:
+    """`value` as an int within bounds. A whole float such as 1e6 will do."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value) and value % 1 == 0
+    count = int(value) if whole else None  # type: ignore[call-overload]
+    if count is None or count < least or (most is not None and count > most):
+        bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+        raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}")
+    return count
+
+
+def finite_array(name: str, values: ArrayLike) -> Array:
+    """`values` as a new array of finite floats."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers, not {values!r}") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds {array[~np.isfinite(array)][0]}")
+    return array
+
+
+def choice(name: str, value: object, known: Collection[object]) -> None:
+    """Refuse a `value` that is not among `known`, and suggest the nearest."""
+    if not any(isinstance(value, type(option)) and value == option for option in known):
+        raise ValueError(f"unknown {name} {value!r}{nearest(value, known)}")
+
+
+def nearest(value: object, known: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or a short list."""
+    options = {str(option).lower(): option for option in known}
+    if close := difflib.get_close_matches(str(value).lower(), options, n=1, cutoff=0.5):
+        return f"; did you mean {options[close[0]]!r}?"
+    listed = ", ".join(repr(option) for option in list(options.values())[:8])
+    return f"; choose from {listed}{', ...' if len(options) > 8 else ''}"
+
+
+def within_limit(what: str, count: int, limit: int, remedy: str) -> None:
+    """Refuse work past a stated limit."""
+    if count > limit:
+        size = f"{count:,}" if count < 10**30 else f"about 1e{round(math.log10(count))}"
+        raise ValueError(f"this needs {size} {what}, past the limit of {limit:,}; {remedy}")
+
+
+def labels(name: str, values: Iterable[str]) -> tuple[str, ...]:
+    """Distinct, non-empty names."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{name} must be a list of names, not {values!r}")
+    seen: dict[str, None] = {}
+    for value in values:
+        if not isinstance(value, str) or not value:
+            raise ValueError(f"{name} must be non-empty text, not {value!r}")
+        if value in seen:
+            raise ValueError(f"{name} must be distinct, but {value!r} is repeated")
+        seen[str(value)] = None
+    return tuple(seen)
+
+
+def seed_sequence(seed: object) -> np.random.SeedSequence:
+    """The root of the random streams of one call. None draws fresh entropy."""
+    if isinstance(seed, np.random.Generator):
+        seed = int(seed.integers(2**63))
+    return np.random.SeedSequence(None if seed is None else integer("seed", seed, least=0))

@@ -1,0 +1,88 @@
+"""Generalized polynomial chaos, by least squares on a quasi-random design."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+from scipy.linalg import lstsq
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from pdd_ref.checks import Array, integer, seed_sequence, within_limit
+from pdd_ref.inputs.joint import Inputs
+from pdd_ref.polynomials.whitening import OrthonormalBasis
+from pdd_ref.runs.runner import Model, Runner, RunOptions
+from pdd_ref.surrogates.polynomial import PolynomialSurrogate
+from pdd_ref.surrogates.surrogate import Origin
+
+_MAX_CONDITION = 1e10
+_MAX_MATRIX = 200_000_000
+
+
+def fit_gpce(
+    model: Model,
+    inputs: Inputs,
+    *,
+    order: int,
+    interactions: int | None = None,
+    norm: str = "total",
+    space: str = "physical",
+    samples: int | None = None,
+    seed: int | None = 0,
+    outputs: Sequence[str] | None = None,
+    **running: Unpack[RunOptions],
+) -> PolynomialSurrogate:
+    """Fit a GPCE, or with `interactions` a DD-GPCE (Lee and Rahman 2023, Eq. 27 and Appendix B).
+
+    Parameters
+    ----------
+    model, inputs, space, outputs, executor, cache, model_id
+        As for `fit_pdd`.
+    order
+        m, the highest total degree, or with ``norm="max"`` the highest degree of each input.
+    interactions
+        S, the most inputs in one term. By default all.
+    samples
+        The number of model runs. By default three for each term, as in the paper.
+    seed
+        Scrambles the Sobol points. It has a fixed default, so that a repeated fit finds its runs in the cache.
+
+    Examples
+    --------
+    >>> from pdd_ref import MultivariateNormal
+    >>> inputs = MultivariateNormal(mean=[0, 0], std=1, correlation=0.5)
+    >>> surrogate = fit_gpce(lambda x: x[:, 0] * x[:, 1], inputs, order=2)
+    >>> round(surrogate.mean, 9), round(surrogate.variance, 9), surrogate.evaluations
+    (0.5, 1.25, 18)
+    """
+    basis = OrthonormalBasis(inputs, order=order, interactions=interactions, norm=norm, space=space)
+    inputs = basis.products.inputs
+    count = 3 * len(basis) if samples is None else integer("samples", samples, least=1)
+    if count < len(basis):
+        raise ValueError(f"samples={count} gives fewer points than the {len(basis)} terms; give about three for each")
+    within_limit("entries in the least-squares matrix", count * len(basis), _MAX_MATRIX, "lower samples or order")
+    runner = Runner(model, inputs.names, **running)
+    x = quasi_random(inputs, count, seed)
+    matrix = basis(x)
+    singular = np.linalg.svd(matrix, compute_uv=False)
+    if not singular[-1] * _MAX_CONDITION > singular[0]:
+        raise ValueError(
+            f"the basis of order {order} is too ill-conditioned to trust on {count} points (condition number "
+            f"{singular[0] / max(singular[-1], 1e-300):.0e}); lower the order or raise samples"
+        )
+    y = runner(x)
+    level = np.median(y, axis=0)  # taken out, so that a large offset costs no digits
+    coefficients = basis.whitening.T @ lstsq(matrix, y - level, lapack_driver="gelsy")[0]
+    coefficients[0] += level
+    settings = {"norm": None if norm == "total" else norm, "space": space if space == "normal" else None}
+    origin = Origin.of("gpce", runner, outputs, order=order, interactions=interactions, samples=samples, **settings)
+    return PolynomialSurrogate(basis.products, coefficients, origin, basis.gram)
+
+
+def quasi_random(inputs: Inputs, count: int, seed: int | None) -> Array:
+    """Scrambled Sobol points that follow the law of `inputs`."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # any count will do for least squares
+        cube = qmc.Sobol(len(inputs), rng=np.random.default_rng(seed_sequence(seed)), bits=52).random(count)
+    return inputs.from_normal(ndtri(cube))

@@ -1,0 +1,1 @@
+"""Probability laws of the inputs, alone and jointly."""

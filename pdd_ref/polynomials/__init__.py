@@ -1,0 +1,1 @@
+"""Orthonormal polynomials, sets of their products, and the moments of those."""

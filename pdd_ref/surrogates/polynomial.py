@@ -1,0 +1,109 @@
+"""A polynomial surrogate. PDD, GPCE and fits to data differ in how they find its coefficients, and share the rest."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdd_ref.checks import Array, Indices
+from pdd_ref.inputs.joint import Parameter
+from pdd_ref.polynomials.anova import Component, components
+from pdd_ref.polynomials.basis import Basis
+from pdd_ref.polynomials.evaluate import Evaluator
+from pdd_ref.polynomials.gram import Gram
+from pdd_ref.surrogates.surrogate import Origin, Surrogate
+
+
+class PolynomialSurrogate(Surrogate):
+    """y(x) = basis(x) @ coefficients, with coefficients (term, K) on products of the marginals' polynomials."""
+
+    def __init__(self, basis: Basis, coefficients: Array, origin: Origin, gram: Gram | None = None) -> None:
+        super().__init__(basis.inputs, origin)
+        self.basis, self.coefficients = basis, coefficients
+        if gram is not None:
+            self._gram = gram
+
+    def components(self, x: ArrayLike) -> dict[str, Array]:
+        """The ANOVA components at the points x, by subset of the inputs ("x1", "x1,x2"). With `mean` they sum to y.
+
+        For dependent inputs they are the generalized components of Rahman (2016): each is orthogonal to the
+        components of its own subsets, but not to the others.
+        """
+        points, values = self.inputs.points(x), {}
+        for part in self._components():
+            y = self.basis.subset(part.rows)(points) @ part.coefficients
+            values[",".join(self.inputs.names[i] for i in part.subset)] = y[:, 0] if self.origin.outputs is None else y
+        return values
+
+    def _components(self, gram: Array | None = None) -> list[Component]:
+        if gram is None and self.inputs.copula is not None:
+            gram = self._gram.matrix
+        return components(self.basis.terms, self.coefficients, gram)
+
+    def _evaluate(self, x: Array) -> Array:
+        return self._evaluator(x)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.basis, self.coefficients)
+
+    @cached_property
+    def _gram(self) -> Gram:
+        return Gram(self.basis)
+
+    @cached_property
+    def _centered(self) -> Array:
+        """The coefficients of y − mean. Working with them keeps a large mean from costing digits."""
+        centered = self.coefficients.copy()
+        centered[0] = 0 if self.inputs.copula is None else -self._gram.matrix[0, 1:] @ centered[1:]
+        return centered
+
+    @cached_property
+    def _mean_and_variance(self) -> Array:
+        """Rahman and Ren (2014), section 2.2.1."""
+        c = self._centered
+        variance = (c * (c if self.inputs.copula is None else self._gram.matrix @ c)).sum(axis=0)
+        return np.array([self.coefficients[0] - c[0], np.maximum(variance, 0)])
+
+    def _moments(
+        self, order: int, parameters: Sequence[Parameter], score_order: int | None
+    ) -> tuple[Array, Array] | None:
+        if order > 2:
+            return None
+        if self.inputs.copula is None:
+            gradients = [sum(self._derivative(i, p.name, score_order) for i in p.inputs) for p in parameters]
+        elif score_order is not None:
+            raise ValueError(f"score_order={score_order} is for independent inputs only")
+        elif self._gram.exact and (not parameters or self.basis.space == "physical"):
+            gradients = [self._gram.derivative(self._centered, p) for p in parameters]
+        else:
+            return None
+        gradient = np.reshape(gradients, (len(parameters), *self._mean_and_variance.shape)).swapaxes(0, 1)
+        return self._mean_and_variance[:order], gradient[:order]
+
+    def _derivative(self, i: int, name: str, score_order: int | None) -> Array:
+        """Derivatives of the mean and of the variance by one parameter of input i, as (2, K).
+
+        Write y = Σ_w Σ_a C_wa ψ_a(x_i) Ψ_w, with Ψ_w orthonormal in the other inputs. Only D_ab = d/dθ E[ψ_a ψ_b]
+        moves, so dE[y²] = Σ_w Σ_ab C_wa C_wb D_ab. Eqs. 43 and 46 of Rahman and Ren (2014) keep only the constant Ψ_w.
+        """
+        if i not in self.basis.families:
+            return np.zeros_like(self._mean_and_variance)
+        d = self.basis.families[i].expect(2, name, score_order)
+        c = gather(self._centered, self.basis.terms.along(i))
+        return np.array([d[0] @ c[0], (c * (d @ c)).sum(axis=(0, 1))])
+
+    def _check_parameters(self, parameters: Sequence[Parameter]) -> None:
+        super()._check_parameters(parameters)
+        for parameter in parameters:
+            if self.basis.space == "normal" and self.inputs.moving_supports(parameter):
+                raise ValueError(
+                    f"{parameter.label} moves a support, at whose ends a surrogate in normal space is infinite; "
+                    "fit with space='physical'"
+                )
+
+
+def gather(coefficients: Array, rows: Indices) -> Array:
+    """coefficients[rows], with zeros where a row is −1."""
+    return coefficients[rows] * (rows >= 0)[..., None]
