@@ -29,14 +29,15 @@ def dispatch(
     """Yield each task's key as it finishes, with its result or with a line that says why it has none."""
     run = uuid.uuid4().hex
     preload = (*_PRELOAD, *(module for code in codes for module in code.preload))
+    isolated = partial(_isolated, run=run, path=list(sys.path), limits=limits, preload=preload)
     packed = {key: _pack(task, codes) for key, task in tasks.items()}
     with _cluster(scheduler, run) if scheduler else _threads(jobs, run) as executor:
         for code in codes:  # a misspelt module is bad usage, not a crash in every case
             if isinstance(code.source, str) and code.folder:
                 probe = _pack(partial(_can_load, code), codes)
-                if cause := executor.submit(_isolated, run, probe, limits, preload).result():
+                if cause := executor.submit(isolated, probe).result():
                     raise ValueError(f"cannot load the implementation {code.label!r}: {cause}")
-        futures = {executor.submit(_isolated, run, task, limits, preload): key for key, task in packed.items()}
+        futures = {executor.submit(isolated, task): key for key, task in packed.items()}
         try:
             for future in as_completed(futures):
                 error = future.exception()  # such as a task that has outlived several of Dask's workers
@@ -69,16 +70,17 @@ def _can_load(code: Implementation) -> None:
     code.load()
 
 
-def _guarded(task: bytes) -> Any:
+def _guarded(task: bytes, path: list[str]) -> Any:
+    sys.path += [folder for folder in path if folder not in sys.path]  # the caller's, on a shared file system
     try:
         return cloudpickle.loads(task)()
     except BaseException as error:  # sys.exit too is the implementation's crash
         return explain(error)
 
 
-def _isolated(run: str, task: bytes, limits: Limits, preload: tuple[str, ...]) -> Any:
+def _isolated(task: bytes, *, run: str, path: list[str], limits: Limits, preload: tuple[str, ...]) -> Any:
     try:
-        return _POOLS.setdefault(run, Pool()).run(partial(_guarded, task), limits, preload)
+        return _POOLS.setdefault(run, Pool()).run(partial(_guarded, task, path), limits, preload)
     except Stopped as error:
         return str(error)
 

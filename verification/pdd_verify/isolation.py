@@ -9,6 +9,7 @@ task's file is deleted or the caller dies, and exits when its input closes.
 import multiprocessing
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -131,7 +132,10 @@ def supervise(caller_id: int) -> None:
             pipes = (requests.fileno(), replies.fileno()) if method == "fork" else ()
             child = multiprocessing.get_context(method).Process(target=_work, args=(task, pipes))  # type: ignore[attr-defined]
             child.start()
-            pickle.dump(_watch(child, task, limits, caller), replies)
+            cause = _watch(child, task, limits, caller)
+            if not _alive(caller):
+                shutil.rmtree(task.parent, ignore_errors=True)
+            pickle.dump(cause, replies)
     os._exit(0)  # unloading the scientific libraries would only keep the caller waiting
 
 
