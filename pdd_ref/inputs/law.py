@@ -110,8 +110,12 @@ class Law(ABC):
         return self.velocity(z, parameter) / slope_at_zero(lambda h: self.offset(z + h), 1e-3)
 
     def unit(self, parameter: str) -> float:
-        """The change of `parameter` that moves the bulk of the law by about one normal score."""
-        return float(1 / np.abs(self.drift(np.linspace(-2, 2, 9), parameter)).max())
+        """The change of `parameter` that moves the bulk of the law by about one normal score.
+
+        A scale or a shape that hardly matters is changed by no more than its own size.
+        """
+        size = 0 if parameter in ("mean", "loc", "lower", "upper") else abs(self.parameters[parameter])
+        return 1 / max(float(np.abs(self.drift(np.linspace(-1, 1, 5), parameter)).max()), 1 / (size or math.inf))
 
     def moves_support(self, parameter: str) -> bool:
         if not np.isfinite(self.support).any():

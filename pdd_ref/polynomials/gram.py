@@ -186,6 +186,7 @@ def _standard_moments(patterns: Indices, cv: Array, r: Array) -> Array:
     Expanding that gives E[t_i·t^k] from lower moments. Unlike the raw moments it does not cancel at a small cv, and at
     cv = 0 it is Stein's identity for normal laws.
     """
+    normal, cv = not cv.any(), np.maximum(cv, 1e-30)
     growth = np.log1p(r * cv[:, None] * cv[None, :])
 
     @cache
@@ -198,11 +199,11 @@ def _standard_moments(patterns: Indices, cv: Array, r: Array) -> Array:
             return np.full(cv.shape[1], 1.0 - sum(pattern))
         i = next(j for j, power in enumerate(pattern) if power)
         k = tuple(power - (j == i) for j, power in enumerate(pattern))
-        if not cv[i].any():
+        if normal:
             total = np.zeros(cv.shape[1])
             lower = [tuple(p - (j == one) for j, p in enumerate(k)) for one in range(len(k)) if k[one]]
         else:
-            total = np.expm1(np.dot(k, growth[i])) / np.where(cv[i] > 0, cv[i], 1) * moment(k)
+            total = np.expm1(np.dot(k, growth[i])) / cv[i] * moment(k)
             lower = list(itertools.product(*(range(power + 1) for power in k)))[:-1]
         for kept in lower:
             share = math.prod(factor(i, j, k[j], kept[j]) for j in range(len(k)) if k[j])

@@ -1,0 +1,1 @@
+"""Density-based sensitivity indices (Rahman, 2016)."""

@@ -1,0 +1,153 @@
+"""An f-index as the divergence between two clouds of points, counted on one grid.
+
+The first cloud is the sample (x, y). In the second, each x meets the y of other rows. A one-to-one map of both leaves
+the divergence as it is (Rahman 2016, Proposition 5), so they are counted where they are smoothest: in normal scores,
+with the output measured from its local mean in units of its local spread.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage, special
+
+GROUP = 5
+"""Rows that exchange their outputs. The second cloud has GROUP - 1 points for each of the first."""
+PARTS = 4
+"""Parts of the sample that are counted apart, to measure the noise."""
+_REACH = 5.0  # the grid spans this many standard deviations each way
+_ATOMIC = 1e-3  # the chance of a tie above which a variable counts as having atoms
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A variable reduced to its ranks."""
+
+    normal: np.ndarray
+    tie_probability: float
+
+    @property
+    def constant(self) -> bool:
+        return self.tie_probability == 1
+
+
+@dataclass(frozen=True)
+class Clouds:
+    """Both clouds on the finest grid, whose last axis is the output's."""
+
+    counts: np.ndarray
+    """(cloud, part of the sample, *grid); a point of the second cloud counts 1 / (GROUP - 1)."""
+    cells: np.ndarray
+    """(exchange, row of a group, group): the flat cell of each point of some groups. Exchange 0 is the first cloud."""
+    groups: int
+    unresolved: bool
+    """Whether the output follows the inputs in finer detail than the grid shows."""
+
+
+@lru_cache(maxsize=1)
+def _normal_scores(n: int) -> np.ndarray:
+    return special.ndtri((np.arange(n) + 0.5) / n).astype(np.float32)
+
+
+def scores(values: np.ndarray) -> Scores:
+    """Normal scores of the ranks. Ties share their middle rank, which leaves a gap on both sides of an atom."""
+    n = len(values)
+    order = np.argsort(values)
+    ordered = values[order]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    sizes = np.diff(starts)
+    normal = np.empty(n, np.float32)
+    normal[order] = (
+        _normal_scores(n) if len(sizes) == n else np.repeat(_normal_scores(n)[starts[:-1] + sizes // 2], sizes)
+    )
+    return Scores(normal, int(sizes @ (sizes - 1)) / (n * (n - 1)))
+
+
+def _position(z: np.ndarray, bins: int) -> np.ndarray:
+    return np.clip((z + _REACH) * (bins / (2 * _REACH)), 0.5, bins - 0.5)
+
+
+def _regression(target: np.ndarray, cell: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The local mean of `target` on the grid, from coarse to fine: a detail is kept if both halves of the sample show it."""
+    halves = [slice(len(cell) // 2), slice(len(cell) // 2, None)]
+    size = int(np.prod(shape))
+    counts = np.array([np.bincount(cell[h], minlength=size).reshape(shape) for h in halves], dtype=float)
+    sums = np.array([np.bincount(cell[h], target[h], size).reshape(shape) for h in halves])
+    fits = np.full(counts.shape, sums.sum() / len(cell))
+    width = shape[0] / 12
+    while width > 0.3:
+        sigma = (0, *[width] * len(shape))
+        weight = ndimage.gaussian_filter(counts, sigma) + 5 / max(2.5 * width, 1) ** len(shape)  # five points of prior
+        for _ in range(3):
+            trial = fits + ndimage.gaussian_filter(sums - counts * fits, sigma) / weight
+            if np.sum((trial - fits) * (counts[::-1] * (trial + fits) - 2 * sums[::-1])) >= 0:
+                break
+            fits = trial
+        width /= 2
+    return fits.mean(axis=0).astype(np.float32)
+
+
+def _local_frame(z: np.ndarray, y: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> np.ndarray:
+    """The local mean and spread of y at each row."""
+    shape, nodes = (bins,) * len(z), position - 0.5
+
+    def local_mean(target: np.ndarray) -> np.ndarray:
+        return ndimage.map_coordinates(_regression(target, cell, shape), nodes, order=1, mode="nearest")
+
+    mean = np.linalg.lstsq(z @ z.T, z @ y, rcond=1e-4)[0] @ z
+    mean += local_mean(y - mean)
+    distance = np.abs(y - mean) * np.float32(np.sqrt(np.pi / 2))
+    return np.array([mean, np.maximum(local_mean(distance), 0.05 * distance.mean() + 1e-6)])
+
+
+def _is_unresolved(z: np.ndarray, residual: np.ndarray) -> bool:
+    """Whether close neighbours in the inputs still have like residuals, as when y is a function of these inputs."""
+    z, residual = z[:, :250_000], np.tanh(residual[:250_000])
+    key = z[-1].astype(float)
+    if len(z) == 2:  # walk along narrow strips
+        key += 4 * _REACH * np.floor(special.ndtr(z[0]) * np.sqrt(len(key)))
+    walk = residual[np.argsort(key)]
+    return bool(walk[1:] @ walk[:-1] >= (0.05 + 5 / np.sqrt(len(walk))) * (walk @ walk) or walk.std() < 0.01)
+
+
+def _bins(n: int, inputs: int) -> int:
+    if inputs == 1:
+        return 512 if n > 200_000 else 256 if n > 10_000 else 128
+    return 128 if n > 2_000_000 else 96 if n > 100_000 else 64
+
+
+def count(inputs: list[Scores], output: Scores, *, conditional: bool = False) -> Clouds:
+    """Count both clouds, from rows in random order whose number is a multiple of PARTS * GROUP.
+
+    With `conditional`, outputs are exchanged only between neighbours in the first input. The second cloud then has
+    the law of y given that input alone, as the conditional index of Proposition 6 asks.
+    """
+    z, y = np.array([s.normal for s in inputs]), output.normal
+    n, bins = len(y), _bins(len(y), len(inputs))
+    if len(z) == 2 and max(s.tie_probability for s in inputs) < _ATOMIC:
+        z[1] -= (z[0] @ z[1]) / (z[0] @ z[0]) * z[0]
+        z[1] /= max(z[1].std(), 1e-3)
+    position = _position(z, bins)
+    cell = np.ravel_multi_index(tuple(position.astype(np.intp)), (bins,) * len(z))
+    mean, spread, unresolved = np.zeros_like(y), np.ones_like(y), False
+    if output.tie_probability < _ATOMIC:  # a moving frame would smear the atoms
+        frame = _local_frame(z, y, position, cell, bins)
+        unresolved = _is_unresolved(z, (y - frame[0]) / frame[1])
+        if np.log(frame[1]).mean() < -0.05:  # a weak effect is smooth as it is
+            mean, spread = frame
+
+    if conditional:
+        order = np.argsort(z[0].reshape(PARTS, -1), kind="stable") + np.arange(0, n, n // PARTS)[:, None]
+        rows = order.reshape(PARTS, -1, GROUP).transpose(0, 2, 1).ravel()
+        y, mean, spread, cell = y[rows], mean[rows], spread[rows], cell[rows]
+    y, mean, spread, cell = (a.reshape(PARTS, GROUP, -1) for a in (y, mean, 2.5 * spread, cell * bins))
+    counts = np.zeros((2, PARTS, bins ** (len(z) + 1)), np.float32)
+    kept = []
+    for exchange in range(GROUP):
+        height = 2.5 * np.arcsinh((np.roll(y, exchange, axis=1) - mean) / spread)  # draws the far tails in
+        cells = cell + _position(height, bins).astype(np.intp)
+        for part in range(PARTS):
+            counts[min(exchange, 1), part] += np.bincount(cells[part].ravel(), minlength=counts.shape[-1])
+        kept.append(np.hstack(list(cells[..., :: 1 + n // 250_000])))
+    counts[1] /= GROUP - 1
+    return Clouds(counts.reshape(2, PARTS, *[bins] * (len(z) + 1)), np.array(kept), n // GROUP, unresolved)

@@ -1,0 +1,196 @@
+"""The f-sensitivity indices of a model, a surrogate or a given sample."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pdd_ref.analyses.sampling import Sampler
+from pdd_ref.analyses.subject import Subject
+from pdd_ref.checks import Array, choice, finite_array, integer, labels, seed_sequence, within_limit
+from pdd_ref.analyses.density.clouds import GROUP, PARTS, count, scores
+from pdd_ref.analyses.density.divergences import Divergence, Divergences, resolve_divergences
+from pdd_ref.analyses.density.extrapolation import Index, extrapolate
+from pdd_ref.analyses.density.kernel import kernel_indices
+from pdd_ref.analyses.density.subsets import Subset, Subsets, resolve_subsets
+from pdd_ref.inputs.joint import Inputs
+from pdd_ref.runs.runner import Model, RunOptions
+from pdd_ref.surrogates.surrogate import Surrogate, output_labels
+
+METHODS = ("extrapolated", "kernel")
+DEFAULT = ("total_variation", "kullback_leibler", "hellinger")
+MIN_SAMPLES, MAX_SAMPLES = 1_000, 5 * 10**7
+MAX_NUMBERS = 5 * 10**8  # the whole sample is held, since it is ranked
+_DIMS = ("divergence", "subset")
+
+
+def f_indices(
+    f: Surrogate | Model,
+    *,
+    divergences: Divergences = DEFAULT,
+    subsets: Subsets = None,
+    samples: int = 10**6,
+    seed: int | None = None,
+    method: str = "extrapolated",
+    inputs: Inputs | None = None,
+    outputs: Sequence[str] | None = None,
+    workers: int | None = None,
+    **running: Unpack[RunOptions],
+) -> xr.Dataset:
+    """How far the output's law moves, on average, once some inputs are known (Rahman 2016, Eq. 4).
+
+    Parameters
+    ----------
+    f, samples, seed, inputs, outputs, workers, executor, cache, model_id
+        As for `moments`. The inputs may be dependent.
+    divergences
+        Names from Table 1: "total_variation" (twice Borgonovo's delta), "kullback_leibler" (the mutual information),
+        "forward_kullback_leibler", "hellinger", "pearson", "neyman", "jeffreys", "triangular", "alpha(0.5)" and
+        "vajda(1.5)", with any parameter. Or convex functions f(t) of an array, with f(1) = 0. A dict gives the labels.
+    subsets
+        Such as "x1", the pair "x1,x2", or "x2|x1" for the conditional index of Proposition 6. By default every input.
+    method
+        "extrapolated" removes the bias of smoothing and of noise. "kernel" is the paper's Eq. 23, biased as it stands.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value`, `std_error` and `settled` (divergence, subset). `std_error` covers sampling and what bias may remain;
+        for "kernel", sampling alone. Where an estimate does not settle, as when the index is infinite, there is a
+        warning, `value` is as far as it got, and `std_error` spans the rest of the index's range.
+
+    Examples
+    --------
+    >>> from pdd_ref import Independent, Normal
+    >>> inputs = Independent([Normal(mean=0, std=1)] * 3)
+    >>> found = f_indices(lambda x: x[:, 0] + x[:, 1], inputs=inputs, samples=200_000, seed=1)
+    >>> found["value"].sel(divergence="kullback_leibler").values.round(2)  # ln(2) / 2 for the first two
+    array([0.35, 0.35, 0.  ])
+    """
+    subject = Subject(f, inputs, outputs, **running)
+    sampler = Sampler(subject, integer("samples", samples, least=MIN_SAMPLES, most=MAX_SAMPLES), seed, workers)
+    choice("method", method, METHODS)
+    generators, asked = resolve_divergences(divergences), resolve_subsets(subsets, subject.inputs.names)
+    columns = sorted({i for subset in asked for i in subset.measured + subset.given})
+    x, y, start = np.empty((0, 0)), np.empty((0, 0)), 0
+
+    def run(u: Array) -> tuple[Array, Array]:
+        points = subject.inputs.from_normal(u)
+        return points[:, columns].T, subject(points).T
+
+    within_limit("numbers", sampler.samples * len(columns), MAX_NUMBERS, "ask for fewer samples or subsets at a time")
+    for points, values in sampler.map(run):
+        if not start:
+            within_limit("numbers", sampler.samples * len(values), MAX_NUMBERS, "ask for fewer samples or outputs")
+            x, y = np.empty((len(columns), sampler.samples)), np.empty((len(values), sampler.samples))
+        rows = slice(start, start := start + values.shape[1])
+        x[:, rows], y[:, rows] = points, values
+    causes = {i for i, law in enumerate(subject.inputs.laws) if law.atoms > 1}
+    found = _estimate(dict(zip(columns, x, strict=True)), y, generators, asked, method, causes)
+    variables = {name: (_DIMS, array) for name, array in found.items()}
+    result = subject.dataset(variables, divergence=list(generators), subset=[subset.label for subset in asked])
+    return _announced(result.assign_attrs(sampler.attrs, method=method))
+
+
+def f_indices_from_sample(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    divergences: Divergences = DEFAULT,
+    subsets: Subsets = None,
+    method: str = "extrapolated",
+    names: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    seed: int | None = 0,
+) -> xr.Dataset:
+    """`f_indices` of a random sample that you already have.
+
+    Parameters
+    ----------
+    x, y
+        (n, N) points and their (n,) or (n, K) values, in any order. Either may be discrete, and y may be noisy.
+    names
+        Of the columns of x; by default x1 … xN.
+    seed
+        Shuffles the rows.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).standard_normal((100_000, 2))
+    >>> f_indices_from_sample(x, x[:, 0] > 0, divergences="total_variation")["value"].values.round(1)
+    array([[1., 0.]])
+    """
+    points, values = finite_array("x", x), finite_array("y", y)
+    if points.ndim != 2 or values.ndim not in (1, 2) or len(values) != len(points) or not points.size * values.size:
+        raise ValueError(f"x and y must have shapes (n, N) and (n,) or (n, K), not {points.shape} and {values.shape}")
+    n = integer("the number of rows of x", len(points), least=MIN_SAMPLES, most=MAX_SAMPLES)
+    known = [f"x{i + 1}" for i in range(points.shape[1])] if names is None else labels("names", names)
+    if len(known) != points.shape[1]:
+        raise ValueError(f"names has {len(known)} entries, and x has {points.shape[1]} columns")
+    choice("method", method, METHODS)
+    generators, asked = resolve_divergences(divergences), resolve_subsets(subsets, known)
+    labelled = output_labels(values.shape[1:], outputs)
+    order = np.random.default_rng(seed_sequence(seed)).permutation(n)
+    columns = dict(enumerate(points.take(order, axis=0).T))
+    found = _estimate(columns, values.reshape(n, -1).take(order, axis=0).T, generators, asked, method, None)
+    result = xr.Dataset(
+        {name: ((*_DIMS, "output"), array) for name, array in found.items()},
+        {"divergence": list(generators), "subset": [subset.label for subset in asked], "output": list(labelled or [0])},
+        {"samples": n, "method": method},
+    )
+    return _announced(result if labelled else result.isel(output=0, drop=True))
+
+
+def _estimate(
+    x: dict[int, Array],
+    y: Array,
+    divergences: dict[str, Divergence],
+    subsets: list[Subset],
+    method: str,
+    causes: set[int] | None,
+) -> dict[str, Array]:
+    """The results as (divergence, subset, output), from shuffled rows. y is known to be a function of `causes`."""
+    generators, n = list(divergences.values()), y.shape[1] - y.shape[1] % (GROUP * PARTS)
+    ranked = cache(lambda i: scores(x[i][:n]))
+    table = np.empty((len(y), len(subsets), len(generators), 3))
+    for k, values in enumerate(y):
+        output = scores(values[:n])
+        for s, subset in enumerate(subsets):
+            given, measured = ([i for i in part if not ranked(i).constant] for part in (subset.given, subset.measured))
+            if output.constant or not measured:
+                found = [Index(0.0, 0.0, True)] * len(generators)
+            elif method == "kernel":
+                found = kernel_indices([x[i] for i in given + measured], values, generators, conditional=bool(given))
+            elif causes and causes <= set(measured) and output.tie_probability < 1 / n**1.5:  # Proposition 3
+                found = [Index(generator.largest, 0.0, True) for generator in generators]
+            else:
+                found = extrapolate(
+                    count([ranked(i) for i in given + measured], output, conditional=bool(given)), generators
+                )
+            table[k, s] = found
+    value, std_error, settled = table.T
+    return {"value": value, "std_error": std_error, "settled": settled.astype(bool)}
+
+
+def _announced(result: xr.Dataset) -> xr.Dataset:
+    """Warn of the indices that are infinite, or may be."""
+    for flags, finding in (
+        (np.isinf(result["value"].values), "infinite, since the output is a function of these inputs alone"),
+        (
+            ~result["settled"].values,
+            "the estimate does not settle, so the index is infinite or beyond what this sample resolves. "
+            "Read `value` as a lower bound; see `settled`",
+        ),
+    ):
+        places = np.argwhere(flags)
+        if len(places):
+            names = [result[dim].values for dim in result["value"].dims]
+            shown = [[str(along[i]) for along, i in zip(names, place, strict=True)] for place in places[:4]]
+            listed = ", ".join(f"{''.join(f'{o}:' for o in output)}{d}[{subset}]" for d, subset, *output in shown)
+            more = f" and {len(places) - 4} more" if len(places) > 4 else ""
+            warnings.warn(f"{listed}{more}: {finding}", stacklevel=3)
+    return result
