@@ -97,8 +97,8 @@ def finish(axes: Axes) -> Figure:
     if not handles:
         return figure
     width, height = figure.get_size_inches()
-    room = int(width * 15)  # characters
-    labels = [textwrap.fill(shorten(handle.get_label(), 2 * room - 24), room - 8) for handle in handles]
+    room = int(width * 16.5)  # characters
+    labels = [textwrap.fill(shorten(handle.get_label(), 2 * room - 36), room - 12) for handle in handles]
     columns = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
     extra = 0.15 * math.ceil(sum(label.count("\n") + 1 for label in labels) / columns) + 0.08
     box, total = axes.get_position(original=True), height + extra

@@ -76,9 +76,9 @@ class Row(NamedTuple):
     @property
     def accurate(self) -> bool:
         """Whether the estimate is within the accuracy tolerance of the truth, and not by the luck of a small sample."""
-        near = abs(self.value - self.baseline) <= self.accuracy_tolerance or (
-            self.kind == "optimal designs" and self.verdict == "pass"  # a flat optimum has many good designs
-        )
+        if self.graded_on == "design":  # judged by its true worth, since a flat optimum has many good designs
+            return self.verdict == "pass"
+        near = abs(self.value - self.baseline) <= self.accuracy_tolerance
         return near and self.verdict != "fail" and not 2 * self.std_error > self.accuracy_tolerance
 
 

@@ -17,7 +17,7 @@ REFINEMENTS = {
 
 
 def figures(case: Case | None, rows: list[Row]) -> Figures:
-    """Error against each setting that is swept (Rahman and Ren 2014, Fig. 1; Rahman 2016, Fig. 2), else against cost."""
+    """Error against each swept setting (Rahman and Ren 2014, Fig. 1; Rahman 2016, Fig. 2), or else against cost."""
     kinds = {kind: own for kind, own in group(rows, lambda row: row.kind).items() if kind != "optimal designs"}
     drawn = False
     for key, (xlabel, scale) in REFINEMENTS.items():

@@ -1,7 +1,9 @@
-"""The distribution function, its tails and its sensitivities (Rahman and Ren 2014, Figs. 2-4; Yadav and Rahman, Fig. 4)."""
+"""The distribution function and its sensitivities (Rahman and Ren 2014, Figs. 2-4; Yadav and Rahman, Fig. 4)."""
+
+from collections.abc import Sequence
 
 from pdd_cases import Case
-from pdd_reports.curves import MOST_POINTS, plot_curves
+from pdd_reports.curves import MOST_POINTS, MOST_SERIES, plot_curves
 from pdd_reports.drawing import INK, chart, finish
 from pdd_reports.figures import Figures
 from pdd_reports.rows import Row, by_label, by_method, group, setting
@@ -24,7 +26,9 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
             yield from _curve(spaces[True], output or "y", parameter, ", fitted in normal space", ["space"])
 
 
-def _curve(rows: list[Row], output: str, parameter: str | None, where: str, without: list[str] | tuple[()]) -> Figures:
+def _curve(rows: list[Row], output: str, parameter: str | None, where: str, without: Sequence[str]) -> Figures:
+    crowded = len(by_method(rows)) > MOST_SERIES
+    rows = [row for own in by_label(rows, ["order"]).values() for row in _extreme_orders(own)] if crowded else rows
     truth = sorted({row.parts.threshold: row.baseline for row in rows}.items())
     tail = parameter is None and all(0 < value < TAIL for _, value in truth)
     axes = chart("threshold t", f"d P({output} ≤ t) / d({parameter})" if parameter else f"P({output} ≤ t)")
@@ -36,7 +40,14 @@ def _curve(rows: list[Row], output: str, parameter: str | None, where: str, with
     remark = plot_curves(axes, curves, linewidth=0.8) + " Estimates of zero cannot be shown." * (
         len(visible) < len(rows)
     )
+    remark += " Orders between the lowest and the highest are left out." * crowded
     subject = "Lower tail" if tail else "Distribution function"
     if parameter:
         subject = f"Sensitivity to {parameter} of the distribution function"
     yield f"{subject} of {output}{where}. Lines only join the thresholds.{remark}", finish(axes)
+
+
+def _extreme_orders(rows: list[Row]) -> list[Row]:
+    orders = group(rows, lambda row: setting(row.method, "order"))
+    numbers = sorted(order for order in orders if isinstance(order, int))
+    return [row for order, own in orders.items() if order not in numbers[1:-1] for row in own]

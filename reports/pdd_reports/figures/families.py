@@ -7,7 +7,7 @@ from pdd_reports.drawing import chart, finish
 from pdd_reports.figures import Figures
 from pdd_reports.rows import Row, by_label, group
 
-MEMBER = re.compile(r"(\w+_([a-z]+))(\d{1,6})")  # power_sum_q5 is the member q = 5 of its family
+MEMBER = re.compile(r"(\w*[a-z_])(\d{1,6})")  # power_sum_q5 is the member 5 of its family
 SUBJECTS = {"variance": "variance", "failure_probability": "failure probability"}
 
 
@@ -19,22 +19,22 @@ def overview(rows: list[Row]) -> Figures:
         chosen, lambda row: (members[row.case][1], row.parts.statistic, row.parts.parameter is not None)
     ).items():
         # A method whose order grows with the member, as m = q does, is still one curve.
-        growing = [row for series in by_label(own).values() if len({r.case for r in series}) < 3 for row in series]
         steady = by_label(own)
+        growing = [row for series in steady.values() if len({r.case for r in series}) < 3 for row in series]
         following = {name: s for name, s in by_label(growing, ["order"]).items() if _one_method_a_case(s)}
         curves = {
             name: points
             for name, series in (following | steady).items()
-            if len(points := worst_errors(series, lambda row: int(members[row.case][3]))) >= 3
+            if len(points := worst_errors(series, lambda row: int(members[row.case][2]))) >= 3
         }
-        if curves:
-            symbol = members[own[0].case][2]
-            axes = chart(f"k in {stem}k" if len(symbol) > 1 else f"{symbol} in the name of the case", "relative error")
+        if len(curves) > 1:
+            names = sorted({row.case for row in own}, key=lambda case: int(members[case][2]))
+            axes = chart(f"k, in the case {stem}<k>", "relative error")
             axes.set_yscale("log")
             remark = plot_curves(axes, curves)
             mark_tolerance(axes, tolerance_of(own))
             subject = "Largest error of the sensitivities" if derivative else "Error"
-            yield f"{subject} of the {SUBJECTS[statistic]} along the family {stem}….{remark}", finish(axes)
+            yield f"{subject} of the {SUBJECTS[statistic]} from {names[0]} to {names[-1]}.{remark}", finish(axes)
 
 
 def _one_method_a_case(rows: list[Row]) -> bool:

@@ -1,4 +1,4 @@
-"""Global indices: the ranking of the inputs, and the densities that the indices compare (Rahman 2016, Figs. 1 and 3)."""
+"""The ranking of the inputs by global indices, and the densities that they compare (Rahman 2016, Figs. 1 and 3)."""
 
 import math
 from pathlib import Path

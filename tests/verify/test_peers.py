@@ -1,0 +1,172 @@
+"""The peers' adapters, on problems so easy that a wrong answer can only be the adapter's translation."""
+
+import math
+from importlib import import_module
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from pdd_cases import Case, Inputs, Law
+from pdd_verify.adapters import peer
+from pdd_verify.problem import Problem, Unsupported
+
+LAWS = [
+    Law("normal", mean=3, cv=0.2),
+    Law("lognormal", mean=2, std=0.5),
+    Law("uniform", lower=-1, upper=4),
+    Law("exponential", rate=3),
+    Law("weibull", scale=2, shape=0.7),
+    Law("truncated_normal", mean=5, std=2, half_width=3),
+    Law("gamma", a=3, scale=2),
+]
+NORMAL = NormalDist()
+
+
+def case_of(model, inputs, truth, **more):
+    return Case(name="easy", model=model, inputs=inputs, truth=[lambda case: truth], **more)
+
+
+# y = 5 + x1 + 2 x2 has mean 4 and variance 5. The constant stands first, to shift every column.
+LINEAR = case_of(
+    lambda x: x @ [1.0, 1.0, 2.0],
+    Inputs({"c": Law("constant", value=5), "x1": Law("normal", mean=-1, std=1), "x2": Law("normal", mean=0, std=1)}),
+    {
+        "mean": 4,
+        "variance": 5,
+        "moment[2]": 21,
+        "d(mean)/d(x1.mean)": 1,
+        "cdf[4]": 0.5,
+        "sobol_first[x1]": 0.2,
+        "sobol_total[x2]": 0.8,
+        "sobol_second[x1,x2]": 0,
+        "failure_probability": NORMAL.cdf(-4 / math.sqrt(5)),
+    },
+)
+CORRELATED = Inputs(
+    [Law("normal", mean=1, std=1), Law("normal", mean=2, std=2)], [[1, 0.5], [0.5, 1]], "multivariate_normal"
+)
+DEPENDENT = case_of(
+    lambda x: np.column_stack([x[:, 0], x.sum(axis=1)]),
+    CORRELATED,
+    {"b:mean": 3, "b:variance": 7, "a:variance": 1, "b:variance_driven[x2]": 4 / 7, "b:covariance_driven[x2]": 1 / 7},
+    outputs=("a", "b"),
+)
+
+
+def adapter(name):
+    pytest.importorskip({"salib": "SALib"}.get(name, name))
+    return import_module(f"pdd_verify.adapters.{name}")
+
+
+def right_answers(name, case, seed=0):
+    """Check every estimate of a peer, and return them by quantity and method."""
+    found = {}
+    for quantity, estimates in adapter(name).solve(Problem.from_case(case, seed=seed)).items():
+        if isinstance(estimates, Unsupported):
+            assert estimates.reason
+            continue
+        truth = case.quantities[quantity]
+        for estimate in estimates:
+            assert not isinstance(estimate.value, Unsupported), estimate
+            assert abs(estimate.value - truth.value) < truth.tolerance + 5 * (estimate.std_error or 0), (
+                quantity,
+                estimate,
+            )
+            found.setdefault(quantity, {})[estimate.method] = estimate
+    return found
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
+def test_laws_are_translated(law):
+    levels = np.array([0.01, 0.4, 0.9])
+    points = law.frozen().ppf(levels)
+    assert [adapter("openturns").joint_law(sheet_of(law)).computeCDF([x]) for x in points] == pytest.approx(levels)
+    assert adapter("chaospy").marginal(law).fwd(points) == pytest.approx(levels)
+
+
+def sheet_of(law, truth=None):
+    return peer.Sheet(Problem.from_case(case_of(lambda x: x[:, 0], Inputs([law]), truth or {"mean": 1})))
+
+
+@pytest.mark.parametrize("name", ["openturns", "chaospy", "salib"])
+def test_independent_inputs_and_a_constant(name):
+    indices = {quantity for quantity in LINEAR.quantities if quantity.startswith("sobol")}
+    expected = indices if name == "salib" else set(LINEAR.quantities) - {"d(mean)/d(x1.mean)"}
+    assert set(right_answers(name, LINEAR)) == expected
+
+
+@pytest.mark.parametrize("name", ["openturns", "chaospy", "salib"])
+def test_dependent_inputs_and_two_outputs(name):
+    assert set(right_answers(name, DEPENDENT)) == {
+        q for q in DEPENDENT.quantities if ("driven" in q) == (name == "salib")
+    }
+
+
+def test_form_is_exact_on_a_lognormal_margin_and_differentiates_by_declared_parameters():
+    def probability(mean, cv):
+        return Law("lognormal", mean=mean, cv=cv).frozen().cdf(1e7)
+
+    truth = {
+        "failure_probability": probability(2e7, 0.15),
+        "d(failure_probability)/d(x1.mean)": (probability(2e7 + 10, 0.15) - probability(2e7 - 10, 0.15)) / 20,
+        "d(failure_probability)/d(*.cv)": (probability(2e7, 0.15 + 1e-7) - probability(2e7, 0.15 - 1e-7)) / 2e-7,
+    }
+    case = case_of(lambda x: x[:, 0] - 1e7, Inputs([Law("lognormal", mean=2e7, cv=0.15)]), truth)
+    answers = adapter("openturns").solve(Problem.from_case(case))
+    form = {name: next(e for e in estimates if e.method == "form") for name, estimates in answers.items()}
+    assert {name: estimate.value for name, estimate in form.items()} == pytest.approx(truth, rel=1e-3, abs=0)
+    assert all(estimate.reported for estimate in form.values())
+    graded = [e for e in answers["failure_probability"] if not e.reported and not isinstance(e.value, Unsupported)]
+    assert [estimate.method for estimate in graded] == ["form+importance_sampling"]  # 3e-6 is beyond crude sampling
+    assert abs(graded[0].value - truth["failure_probability"]) < 5 * graded[0].std_error
+
+
+@pytest.mark.parametrize(("system", "probability"), [("series", 1 - 0.7**2), ("parallel", 0.3**2)])
+def test_systems(system, probability):
+    inputs = Inputs([Law("normal", mean=NORMAL.inv_cdf(0.7), std=1)] * 2)
+    case = case_of(lambda x: x, inputs, {"failure_probability": probability}, outputs=("a", "b"), system=system)
+    assert {"form", "crude_monte_carlo"} <= set(right_answers("openturns", case)["failure_probability"])
+
+
+def test_total_variation_is_twice_delta():
+    """x1 + x2 of standard normals, against a quadrature of the two normal densities."""
+    x, y = np.meshgrid(*[np.linspace(-8, 8, 801)] * 2)
+    gap = np.exp(-((y - x) ** 2) / 2) - np.exp(-(y**2) / 4) / math.sqrt(2)
+    truth = np.sum(np.exp(-(x**2) / 2) * abs(gap)) * 0.02**2 / (2 * math.pi)
+    case = case_of(lambda x: x.sum(axis=1), Inputs([Law("normal", mean=0, std=1)] * 2), {"total_variation[x1]": truth})
+    (estimate,) = adapter("salib").solve(Problem.from_case(case))["total_variation[x1]"]
+    assert estimate.value == pytest.approx(truth, rel=0.15)  # its smoothing bias is a result; a factor of 2 is ours
+
+
+def test_standard_errors_of_replicates_are_honest():
+    truth, scores = {"mean": 0.5, "variance": 1 / 12, "cdf[0.2]": 0.2}, []
+    generator = np.random.default_rng(0)
+    for _ in range(200):
+        sheet = sheet_of(Law("uniform", lower=0, upper=1), truth)
+        peer.sample_statistics(sheet, sheet.asked, lambda: generator.random((64, 1)), most=2048)
+        scores.append([(e.value - truth[name]) / e.std_error for name, (e,) in sheet.finish({}).items()])
+    assert np.std(scores, axis=0) == pytest.approx(1, abs=0.2)
+    assert np.mean(scores, axis=0) == pytest.approx(0, abs=0.25)
+
+
+def test_an_event_that_is_never_seen_is_not_zero_plus_or_minus_zero():
+    sheet = sheet_of(Law("uniform", lower=0, upper=1), {"failure_probability": 1e-9})
+    peer.sample_statistics(sheet, sheet.asked, lambda: np.ones((8, 1)), most=256)
+    assert "0 of 256 samples" in sheet.finish({})["failure_probability"][0].value.reason
+
+
+def test_a_method_that_gives_up_says_why_and_costs_no_other_answer():
+    sheet = sheet_of(LAWS[0])
+    with sheet.method("first", sheet.asked):
+        raise RuntimeError("no design\npoint")
+    with sheet.method("second", sheet.asked):
+        sheet.add(sheet.asked[0], 3.0)
+    first, second = sheet.finish({})["mean"]
+    assert (first.value.reason, second.value) == ("first stopped with RuntimeError: no design point", 3.0)
+
+
+@pytest.mark.parametrize("name", ["openturns", "chaospy", "salib"])
+def test_the_seed_fixes_the_numbers(name):
+    case = case_of(LINEAR.model, LINEAR.inputs, {"mean": 4, "sobol_total[x2]": 0.8})
+    assert right_answers(name, case) == right_answers(name, case) != right_answers(name, case, seed=1)
