@@ -4,6 +4,7 @@ from pdd_cases.baseline import Baseline
 from pdd_cases.case import Case, Method, Suggestion
 from pdd_cases.catalog import get, names
 from pdd_cases.design import Assessment, Design
+from pdd_cases.generator.problem import manufactured
 from pdd_cases.grammar import MethodName, QuantityName, parse_method, parse_quantity, with_sensitivities
 from pdd_cases.inputs import Inputs
 from pdd_cases.laws import Law
@@ -22,6 +23,7 @@ __all__ = [
     "QuantityName",
     "Suggestion",
     "get",
+    "manufactured",
     "names",
     "parse_method",
     "parse_quantity",

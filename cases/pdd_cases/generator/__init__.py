@@ -1,0 +1,1 @@
+"""Manufactured problems: functions drawn from a seed, whose answers are known by construction."""
