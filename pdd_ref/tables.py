@@ -14,7 +14,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 from typing import Any, TextIO
 
 import numpy as np
@@ -25,7 +25,7 @@ MAX_TITLE_LINES = 100
 
 _DELIMITERS = "\t;,| "
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none", "missing"}
-_COMMENT = re.compile(r"[#%!](?![A-Z/0]+[!?]|N/A)")  # but #DIV/0! and #N/A are cells
+_COMMENT = re.compile(r"```|[#%!]+(\s|[a-z][^,;|\t]*$)")  # but #1 and #N/A are cells
 _OPEN_CALL = re.compile(r"\w(\([^()]*=[^()]*|\[[^\[\]]*)$")
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 # Fortran writes the exponent with D or Q, and drops the letter from one of three digits.
@@ -136,11 +136,12 @@ def read_text(path: str | os.PathLike[str]) -> str:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
         try:
-            text = data.decode(encoding).rstrip("\0\x1a")
+            text = data.decode(encoding).rstrip("\x1a")
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub("[\ufeff\u200b]", "", re.sub(r"\r\r\n|\r\n?", "\n", text))
+            text = re.sub("[\ufeff\u200b]", "", re.sub(r"\r\r\n|\r\n?", "\n", text))
+            return unicodedata.normalize("NFC", text)
     raise ValueError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252")
 
 
@@ -205,26 +206,23 @@ def _find_header(
     """The number of lines above the data, the delimiter, the header's cells, and the place of each column."""
     keys = {title_key(title): name for title, name in titles.items()}
     closest: tuple[int, list[str], dict[str, int]] = (0, [], {})
-    for number, line in enumerate(islice(io.StringIO(text), MAX_TITLE_LINES), start=1):
-        for delimiter in _DELIMITERS:
-            if len(line) > csv.field_size_limit() and delimiter not in line:
-                continue
-            cells = next(
-                _rows(path, line.lstrip("#%!").replace('"', "" if line.count('"') % 2 else '"'), 0, delimiter), (0, [])
-            )[1]
-            names = [titles.get(cell) or keys.get(title_key(cell)) for cell in cells]
-            places = {name: place for place, name in enumerate(names) if name}
-            if places.keys() >= set(required):
-                if len(places) < sum(map(bool, names)):
-                    twice = next(name for name in places if names.count(name) > 1)
-                    raise ValueError(f"{path}, line {number}: there are two columns for {twice!r}")
-                return number, delimiter, cells, places
-            if len(places) > len(closest[2]):
-                closest = (number, cells, places)
+    top = list(enumerate(islice(io.StringIO(text), MAX_TITLE_LINES), start=1))
+    for delimiter, (number, line) in product(_DELIMITERS, top):
+        line = line.lstrip("#%!").replace('"', "" if line.count('"') % 2 else '"')
+        cells = _first_row(line, delimiter)
+        names = [titles.get(cell) or keys.get(title_key(cell)) for cell in cells]
+        places = {name: place for place, name in enumerate(names) if name}
+        if places.keys() >= set(required):
+            if len(places) < sum(map(bool, names)):
+                twice = next(name for name in places if names.count(name) > 1)
+                raise ValueError(f"{path}, line {number}: there are two columns for {twice!r}")
+            return number, delimiter, cells, places
+        if len(places) > len(closest[2]):
+            closest = (number, cells, places)
     number, cells, places = closest
     if headerless and not places:
         for delimiter in _DELIMITERS:
-            cells = next(_rows(path, text, 0, delimiter), (0, []))[1]
+            cells = _first_row(text, delimiter)
             if len(cells) == len(required) and all(_NUMBER.fullmatch(cell.lower()) for cell in cells):
                 return 0, delimiter, cells, {name: place for place, name in enumerate(required)}
     missing = [name for name in required if name not in places]
@@ -234,6 +232,13 @@ def _find_header(
     spare = [cell.lower() for place, cell in enumerate(cells) if place not in places.values()]
     hint = "".join(f" (it has {near!r})" for near in difflib.get_close_matches(missing[0].lower(), spare, 1))
     raise ValueError(f"{path}, line {number}: the header lacks the column {listed}{hint}")
+
+
+def _first_row(text: str, delimiter: str) -> list[str]:
+    try:
+        return next(_rows("", text, 0, delimiter))[1]
+    except (StopIteration, ValueError):  # a wrong guess at the delimiter, or a title
+        return []
 
 
 def _rows(path: object, text: str, skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:

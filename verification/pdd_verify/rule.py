@@ -30,7 +30,8 @@ def judge(error: float, std_error: float, uncertainty: float, tolerance: float, 
     ratio = std_error / math.sqrt((accuracy / 2 - uncertainty) * (accuracy / 2 + uncertainty))
     if ratio > 1e6:
         return "inconclusive", f"std_error is {std_error:.3g}; it needs over 1e12 times as many samples"
-    return "inconclusive", f"needs {math.ceil(ratio**2 * 10) / 10:,.12g} times as many samples"
+    step = 0.1 if ratio < 10 else 1
+    return "inconclusive", f"needs {math.ceil(ratio**2 / step) * step:,.13g} times as many samples"
 
 
 def check_tolerance(tolerance: float | None) -> None:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -59,7 +60,7 @@ def check(
     """
     check_tolerance(tolerance)
     text = read_text(path)
-    if text.lstrip().startswith(("{", "[")) and (Path(path).suffix.lower() == ".json" or '":' in text[:1000]):
+    if Path(path).suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
         table = _json_table(str(path), text, decimal)
     else:
         table = read_table(path, REQUIRED, OPTIONAL, aliases=_ALIASES, decimal=decimal, max_rows=MAX_ROWS, text=text)

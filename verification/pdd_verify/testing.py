@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -102,6 +103,7 @@ def catalog_tests(
             pytest.skip(_line(own[0]))
 
     test.pdd_parameters = parameters  # type: ignore[attr-defined]
+    test.place_as = sys._getframe(1).f_code  # type: ignore[attr-defined]  # pytest then shows the caller's file
     return test
 
 

@@ -1,0 +1,126 @@
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+import pdd_cases
+from pdd_cli import main
+
+OWN = """
+from pdd_cases import Case, Inputs, Law
+
+CASE = Case(name="square", model=lambda x: x[:, 0] ** 2, inputs=Inputs([Law("normal", mean=0, std=1)]),
+            truth=[lambda case: {"mean": 1, "variance": 2}])
+
+def solve(problem):
+    return {"mean": 1, "variance": -2, "moment[3]": 15}
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(command):
+        try:
+            status = main(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_verify_own_code_on_an_own_case_from_the_current_folder(run):
+    Path("own_module.py").write_text(OWN)
+    command = "verify own_module:CASE --implementation own_module:solve --seed 3"
+    status, out, err = run(f"{command} --out o")
+    assert (status, err) == (1, "")
+    assert "got -2, expected 2, tolerance 0.02; the sign is wrong" in out
+    assert f"repeat: pdd-ref {command}\n" in out
+    assert "does not ask for them: moment[3] of square" in out
+    assert sorted(path.name for path in Path("o").iterdir()) == ["index.html", "results.json", "results.nc"]
+    assert json.loads(Path("o/results.json").read_text())["provenance"]["seed"] == 3
+
+
+def test_the_python_example_passes(run):
+    example = Path(__file__).parents[2] / "examples" / "monte_carlo.py"
+    status, out, _ = run(f"verify ishigami --debug --implementation '{example}:solve'")
+    assert status == 0
+    assert "PASSED" in out
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "status", "words"),
+    [
+        ("475,", "", 0, "PASSED: 1 pass"),
+        ("475,", "--strict", 1, "UNSUPPORTED cubic_exponential"),
+        ("476,", "--tolerance 1e-4", 1, "repeat: pdd-ref check sheet.csv --tolerance=0.0001"),
+        ("475,100", "", 1, "times as many samples"),
+        (",", "", 1, "NOTHING PASSED"),
+    ],
+)
+def test_exit_status(run, row, options, status, words):
+    Path("sheet.csv").write_text(f"case,quantity,value,std_error\ncubic_exponential,mean,{row}\n")
+    result = run(f"check sheet.csv {options}")
+    assert result[0] == status
+    assert words in result[1]
+
+
+def test_the_summary_fits_a_screen_however_much_fails(run):
+    cases = [case for case in map(pdd_cases.get, pdd_cases.names()) if not case.design]
+    rows = [f'{case.name},"{name}",1e99,[red]\x1b[2J' for case in cases for name in case.quantities]
+    Path("sheet.csv").write_text("\n".join(["case,quantity,value,method", *rows]))
+    status, out, _ = run("check sheet.csv")
+    assert status == 1
+    assert len(out.splitlines()) <= 40
+    assert "\x1b" not in out
+    assert "by [red]" in out
+    assert run("check sheet.csv --all")[1].count("repeat:") == len(rows)
+
+
+def test_text_from_a_sheet_stays_text_in_the_report(run):
+    Path("sheet.csv").write_text("case,quantity,value,method\nishigami,mean,3.5,<script>alert(1)</script>\n")
+    assert run("check sheet.csv --out o --name '<b>me'")[0] == 0
+    page = Path("o/index.html").read_text("utf-8")
+    assert "&lt;script&gt;alert(1)" in page
+    assert "<script>alert" not in page
+    assert "<b>me" not in page
+
+
+def test_cases(run):
+    (listing,) = json.loads(run("cases cubic_exponential --json")[1])
+    assert "pdd(interactions=3,order=3)" in listing["methods"]
+    assert listing["quantities"][0].items() >= {"name": "mean", "value": 475, "uncertainty": 0, "kind": "exact"}.items()
+    assert "4281" in run("cases cubic_exponential")[1]
+    assert set(pdd_cases.names()) <= set(run("cases")[1].split())
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "required"),
+        ("verify gausian_10", "did you mean 'gaussian_10'"),
+        ("verify ishigami --implementation refrence", "did you mean 'reference'"),
+        ("verify ishigami --implementation nowhere:solve", "No module named 'nowhere'"),
+        ("verify ishigami --implementation nowhere.py:solve", "there is no file nowhere.py"),
+        ("verify ishigami --jobs 0", "jobs=0"),
+        ("verify ishigami --seed -1", "seed=-1"),
+        ("verify ishigami --seed x", "invalid int"),
+        ("verify ishigami --tolerance nan", "tolerance=nan"),
+        ("verify ishigami --timeout 0", "timeout=0"),
+        ("verify ishigami --out file/out", "cannot write to the folder"),
+        ("check absent.csv", "absent.csv: No such file"),
+        ("check file", "file is empty"),
+        ("evaluate 'cubic_*' file", "must name one case"),
+        ("export ishigami", "--out"),
+    ],
+)
+def test_bad_usage_is_one_line_and_status_2(run, command, cause):
+    Path("file").touch()
+    status, out, err = run(command)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err

@@ -1,0 +1,52 @@
+import subprocess
+import sys
+
+USERS_TESTS = """
+import os
+from pdd_verify import Estimate, catalog_tests
+
+calls = []
+
+def solve(problem):
+    calls.append(problem.seed)
+    return {"mean": 475, "variance": 4281**0.5, "moment[2]": 0, "cdf[0]": Estimate(0.003, 1), "cdf[400]": 0.05334}
+
+test_code = catalog_tests(solve, "cubic_exponential", xfail={"*/moment[2]": "known", "cubic_exponential/cdf[400]": "?"})
+test_strict = catalog_tests(lambda problem: {"failure_probability": 1.35e-3}, "gaussian_10", strict=True)
+test_crash = catalog_tests(lambda problem: os._exit(1), "gaussian_10", isolate=True, xfail={"gaussian_10/d(*": "no"})
+
+def test_each_case_is_solved_once():
+    assert calls == [7]
+"""
+
+
+def test_the_catalog_as_tests_of_another_repository(tmp_path):
+    (tmp_path / "test_mine.py").write_text(USERS_TESTS)
+    command = [sys.executable, "-m", "pytest", "-vv", "--strict-markers", "--pdd-seed=7"]
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    for line in [
+        "test_code[cubic_exponential/mean] PASSED",
+        "test_code[cubic_exponential/variance] FAILED",
+        "got 65.42935, expected 4281, tolerance 43; this is the standard deviation",
+        "repeat: pytest 'test_mine.py::test_code[cubic_exponential/variance]' --pdd-seed=7",
+        "test_code[cubic_exponential/moment[2]] XFAIL (known)",
+        "test_code[cubic_exponential/cdf[400]] FAILED",
+        "test_code[cubic_exponential/cdf[0]] SKIPPED (inconclusive",
+        "test_code[cubic_exponential/cdf[200]] SKIPPED (unsupported",
+        "test_strict[gaussian_10/failure_probability] PASSED",
+        "test_strict[gaussian_10/d(failure_probability)/d(*.std)] FAILED",
+        "test_crash[gaussian_10/failure_probability] FAILED",
+        "test_crash[gaussian_10/d(failure_probability)/d(*.std)] XFAIL",
+        "its process exited with status 1",
+        "test_each_case_is_solved_once PASSED",
+    ]:
+        assert line in output, output
+
+
+def test_the_plugin_and_the_help_load_nothing_heavy():
+    code = (
+        "import atexit, sys, pdd_cli, pdd_verify.pytest_plugin\n"
+        "atexit.register(lambda: print({'numpy', 'rich'} & set(sys.modules)))\n"
+        "pdd_cli.main(['--help'])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
