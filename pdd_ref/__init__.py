@@ -5,6 +5,7 @@ The names below are the whole public interface. The modules behind them may chan
 
 from importlib.metadata import version
 
+from pdd_ref.analyses.density.indices import f_indices, f_indices_from_sample
 from pdd_ref.analyses.moments import moments
 from pdd_ref.analyses.probability import cdf, failure_probability
 from pdd_ref.analyses.sobol import sobol_indices
@@ -32,6 +33,8 @@ __all__ = [
     "Uniform",
     "Weibull",
     "cdf",
+    "f_indices",
+    "f_indices_from_sample",
     "failure_probability",
     "fit_gpce",
     "fit_pdd",

@@ -95,3 +95,12 @@ def test_peak_memory_at_ten_times_the_samples(benchmark, capsys):
     with capsys.disabled():
         print(f"\n{benchmark.name}: ratio {growth:.3g}")
     assert growth <= 1.5
+
+
+def test_the_saddlepoint_against_a_million_samples(ratio):
+    surrogate = pdd.fit_pdd(*model_and_inputs("gaussian_100"), interactions=2, order=3)
+
+    def risk(method):
+        return lambda: pdd.failure_probability(surrogate, wrt=["*.mean", "*.std"], method=method, seed=0)
+
+    assert ratio(risk("saddlepoint"), risk("monte_carlo"), rounds=2) < 1

@@ -1,6 +1,5 @@
 """Moments and their design sensitivities."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Unpack
 
@@ -8,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pdd_ref.analyses.expectation import SENSITIVITIES, expectations
+from pdd_ref.analyses.powers import Powers, about, about_the_mean, raw, surrogate_moments
 from pdd_ref.analyses.sampling import Sampler
 from pdd_ref.analyses.subject import Subject
 from pdd_ref.checks import Array, choice, integer
@@ -29,6 +29,7 @@ def moments(
     outputs: Sequence[str] | None = None,
     method: str | None = None,
     score_order: int | None = None,
+    powers: Powers = None,
     sensitivity: str = "score",
     samples: int = 10**6,
     seed: int | None = None,
@@ -54,6 +55,9 @@ def moments(
         possible.
     score_order
         Expand each score to this order, the paper's m′. By default the derivatives are exact for the surrogate.
+    powers
+        The paper's Option II, as in ``{"interactions": 2, "order": 6}``: a moment above the second is the mean of that
+        PDD of the surrogate's power. By default it is exact for the surrogate (Option I).
     sensitivity
         When sampling: "score" functions, or "finite_difference" on common random numbers.
     samples, seed, workers
@@ -85,34 +89,16 @@ def moments(
         score_order = integer("score_order", score_order, least=1, most=MAX_ORDER)
     sampler = Sampler(subject, samples, seed, workers)
 
-    exact = None
-    if subject.surrogate and method != "monte_carlo" and sensitivity == "score":
-        exact = subject.surrogate._moments(max(wanted), subject.parameters, score_order)
-    if exact is not None:
-        value, gradient = (np.concatenate([np.zeros_like(part[:1]), part[1:]]) for part in exact)
-        if not central:
-            value, gradient = about(value, gradient, exact[0][0], exact[1][0])
+    sampled = method == "monte_carlo" or sensitivity != "score"
+    if not sampled and (exact := surrogate_moments(subject, max(wanted), score_order, powers)):
+        value, gradient = about_the_mean(*exact) if central else raw(*exact)
         rows = np.array(wanted) - 1
         variables = {"value": (["order"], value[rows]), "gradient": (["order", "parameter"], gradient[rows])}
         return subject.dataset(variables, order=wanted)
-    if method == "exact" or score_order is not None:
-        asked = "method='exact'" if method == "exact" else f"score_order={score_order}"
+    if method == "exact" or score_order or powers:
+        asked = f"powers={powers}" if powers else f"score_order={score_order}" if score_order else "method='exact'"
         raise ValueError(f"{asked} needs a surrogate whose moments to order {max(wanted)} follow from its coefficients")
     return _sampled(sampler, wanted, central, sensitivity)
-
-
-def about(value: Array, gradient: Array, shift: Array, shift_gradient: Array) -> tuple[Array, Array]:
-    """Moments 1 … r of y + shift from those of y, with gradients. Shapes are (r, …, K), (r, …, P, K), and less r."""
-    value = np.concatenate([np.ones_like(value[:1]), value])
-    gradient = np.concatenate([np.zeros_like(gradient[:1]), gradient])
-    moved, moved_gradient = np.zeros_like(value), np.zeros_like(gradient)
-    for r in range(len(value)):
-        for j in range(r + 1):
-            weight = math.comb(r, j) * shift ** (r - j)
-            moved[r] += weight * value[j]
-            moved_gradient[r] += weight[..., None, :] * gradient[j]
-        moved_gradient[r] += r * moved[r - 1][..., None, :] * shift_gradient
-    return moved[1:], moved_gradient[1:]
 
 
 def _sampled(sampler: Sampler, orders: list[int], central: bool, sensitivity: str) -> xr.Dataset:

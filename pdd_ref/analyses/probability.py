@@ -1,14 +1,17 @@
 """Failure probabilities and distribution functions, with their design sensitivities."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pdd_ref.analyses.event import Estimates, Event, count_hits
+from pdd_ref.analyses.event import Event, count_hits
 from pdd_ref.analyses.expectation import SENSITIVITIES
+from pdd_ref.analyses.powers import Powers
+from pdd_ref.analyses.rare.importance import sample_rare
+from pdd_ref.analyses.saddlepoint import by_saddlepoint
 from pdd_ref.analyses.sampling import Sampler
 from pdd_ref.analyses.subject import Subject
 from pdd_ref.checks import choice, finite_array, within_limit
@@ -17,7 +20,7 @@ from pdd_ref.runs.runner import Model, RunOptions
 from pdd_ref.surrogates.surrogate import Surrogate
 
 MAX_THRESHOLDS = 2_000
-METHODS: dict[str, Callable[[Sampler, Event, str], Estimates]] = {"monte_carlo": count_hits}
+_SAMPLERS = {"monte_carlo": count_hits, "importance": sample_rare}
 
 
 def failure_probability(
@@ -31,6 +34,7 @@ def failure_probability(
     inputs: Inputs | None = None,
     outputs: Sequence[str] | None = None,
     sensitivity: str = "score",
+    powers: Powers = None,
     workers: int | None = None,
     **running: Unpack[RunOptions],
 ) -> xr.Dataset:
@@ -38,10 +42,11 @@ def failure_probability(
 
     Parameters
     ----------
-    f, wrt, samples, seed, inputs, outputs, sensitivity, workers, executor, cache, model_id
+    f, wrt, samples, seed, inputs, outputs, sensitivity, powers, workers, executor, cache, model_id
         As for `moments`.
     method
-        "monte_carlo" counts the failures in one sample.
+        "monte_carlo" counts the failures in one sample. "importance" is for rare events, down to 1e-9. "saddlepoint"
+        works from four exact cumulants of a surrogate, with no sampling, and also returns the `density`.
     system
         "series" fails when any output does, and "parallel" when all do. By default each output is a component.
 
@@ -61,7 +66,7 @@ def failure_probability(
     """
     sampler = Sampler(Subject(f, inputs, outputs, wrt, **running), samples, seed, workers)
     event = Event(np.zeros((1, 1)), strict=True, system=system)
-    return _probabilities(sampler, event, method, sensitivity).isel(threshold=0, drop=True)
+    return _probabilities(sampler, event, method, sensitivity, powers).isel(threshold=0, drop=True)
 
 
 def cdf(
@@ -76,6 +81,7 @@ def cdf(
     inputs: Inputs | None = None,
     outputs: Sequence[str] | None = None,
     sensitivity: str = "score",
+    powers: Powers = None,
     workers: int | None = None,
     **running: Unpack[RunOptions],
 ) -> xr.Dataset:
@@ -102,15 +108,20 @@ def cdf(
     within_limit("thresholds", len(levels), MAX_THRESHOLDS, "ask in parts, with the same seed")
     sampler = Sampler(Subject(f, inputs, outputs, wrt, **running), samples, seed, workers)
     event = Event(levels.reshape(len(levels), -1), strict=False, system=system)
-    result = _probabilities(sampler, event, method, sensitivity)
+    result = _probabilities(sampler, event, method, sensitivity, powers)
     return result.assign_coords(threshold=levels if levels.ndim == 1 else np.arange(len(levels)))
 
 
-def _probabilities(sampler: Sampler, event: Event, method: str, sensitivity: str) -> xr.Dataset:
-    choice("method", method, METHODS)
+def _probabilities(sampler: Sampler, event: Event, method: str, sensitivity: str, powers: Powers) -> xr.Dataset:
+    choice("method", method, (*_SAMPLERS, "saddlepoint"))
     choice("system", event.system, (None, "series", "parallel"))
     choice("sensitivity", sensitivity, SENSITIVITIES)
-    estimates = METHODS[method](sampler, event, sensitivity)
+    if method == "saddlepoint":
+        estimates = by_saddlepoint(sampler.subject, event, powers)
+    elif powers is None:
+        estimates = _SAMPLERS[method](sampler, event, sensitivity)
+    else:
+        raise ValueError(f"powers={powers} is for method='saddlepoint', not {method!r}")
     variables = {name: (["threshold", "parameter"][: array.ndim - 1], array) for name, array in estimates.items()}
     result = sampler.subject.dataset(variables, joined=event.system is not None)
     return result.assign_attrs(sampler.attrs if "std_error" in estimates else {})

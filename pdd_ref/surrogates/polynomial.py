@@ -10,8 +10,10 @@ from pdd_ref.checks import Array, Indices
 from pdd_ref.inputs.joint import Parameter
 from pdd_ref.polynomials.anova import Component, components
 from pdd_ref.polynomials.basis import Basis
+from pdd_ref.polynomials.cumulants import cumulant, practical
 from pdd_ref.polynomials.evaluate import Evaluator
 from pdd_ref.polynomials.gram import Gram
+from pdd_ref.polynomials.tensor_rule import central_moments
 from pdd_ref.surrogates.surrogate import Origin, Surrogate
 
 
@@ -69,8 +71,6 @@ class PolynomialSurrogate(Surrogate):
     def _moments(
         self, order: int, parameters: Sequence[Parameter], score_order: int | None
     ) -> tuple[Array, Array] | None:
-        if order > 2:
-            return None
         if self.inputs.copula is None:
             gradients = [sum(self._derivative(i, p.name, score_order) for i in p.inputs) for p in parameters]
         elif score_order is not None:
@@ -80,7 +80,30 @@ class PolynomialSurrogate(Surrogate):
         else:
             return None
         gradient = np.reshape(gradients, (len(parameters), *self._mean_and_variance.shape)).swapaxes(0, 1)
-        return self._mean_and_variance[:order], gradient[:order]
+        both = np.concatenate([self._mean_and_variance[:, None], gradient], axis=1)
+        if order > 2:
+            if (higher := self._higher_moments(order, both[1], parameters, score_order)) is None:
+                return None
+            both = np.concatenate([both, higher])
+        return both[:order, 0], both[:order, 1:]
+
+    def _higher_moments(
+        self, order: int, variance: Array, parameters: Sequence[Parameter], score_order: int | None
+    ) -> Array | None:
+        """Central moments 3 … `order`, each followed by its derivatives, as `variance` is."""
+        if not self.basis.families:
+            return np.zeros((order - 2, *variance.shape))
+        if self.inputs.copula is None and practical(self.basis, order):
+            found = [cumulant(self.basis, self._centered, r, parameters, score_order) for r in range(3, order + 1)]
+            if order == 4:
+                found[1] += 3 * variance[0] * np.vstack([variance[:1], 2 * variance[1:]])
+            return np.array(found)
+        by_rule = (
+            None
+            if score_order
+            else central_moments(self.basis, Evaluator(self.basis, self._centered), order, parameters)
+        )
+        return None if by_rule is None else by_rule[2:]
 
     def _derivative(self, i: int, name: str, score_order: int | None) -> Array:
         """Derivatives of the mean and of the variance by one parameter of input i, as (2, K).
