@@ -171,6 +171,13 @@ class Case:
         record = stored.read(self)
         return record.answers if record else {}
 
+    def _with_answers(self, answers: Mapping[str, dict[str, Baseline]]) -> "Case":
+        """The case as it would be with these answers of its `derivations` stored; refused if they do not fit it."""
+        case = replace(self)
+        case.__dict__["_stored"] = answers
+        _ = case.quantities, case.methods, case.suggestions
+        return case
+
     def _answers(self, key: str) -> dict[str, Baseline]:
         return self._stored.get(key) or self.derivations[key]()
 
@@ -229,5 +236,11 @@ def _dotted(function: Callable[..., Any]) -> str:
 
 
 def _run(derive: Callable[..., Answers], *arguments: Any) -> dict[str, Baseline]:
-    answers = {name: a if isinstance(a, Baseline) else Baseline(a) for name, a in derive(*arguments).items()}
-    return {name: replace(a, derivation=a.derivation or _dotted(derive)) for name, a in answers.items()}
+    answers = {}
+    for name, answer in derive(*arguments).items():
+        try:
+            baseline = answer if isinstance(answer, Baseline) else Baseline(answer)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{_dotted(derive)} gives no number for {name!r}: {error}") from None
+        answers[name] = replace(baseline, derivation=baseline.derivation or _dotted(derive))
+    return answers

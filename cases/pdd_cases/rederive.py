@@ -58,6 +58,7 @@ def derive(
     for name, case, old, kept, futures in plans:
         answers = {k: kept.get(k) or (futures[k].result() if k in futures else _run(name, k)) for k in case.derivations}
         new = stored.Record(stored.fingerprint(case), answers)
+        fresh = case._with_answers(answers)
         if not check:
             stored.write(case, new)
-        yield name, list(_differences(case, old, new))
+        yield name, list(_differences(fresh, old, new))

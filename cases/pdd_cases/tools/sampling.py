@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -38,15 +39,24 @@ def replicated(
     }
 
 
-def summand(case: Case, q: QuantityName, y: Array) -> Array:
-    """The function of the outputs `y` whose mean is the moment or probability `q`."""
+def in_chunks(model: Callable[[Array], Array], x: Array) -> Array:
+    """The model at `x`, run on as many points at a time as stay in the processor's cache."""
+    return np.concatenate([model(x[start : start + _CHUNK]) for start in range(0, len(x), _CHUNK)])
+
+
+def output_of(case: Case, q: QuantityName, y: Array) -> Array:
+    """The column of the outputs `y` that `q` speaks of, or their least or greatest for a system."""
     if q.output:
-        y = y[:, (case.outputs or ()).index(q.output)]
-    elif case.system:
-        y = y.min(axis=1) if case.system == "series" else y.max(axis=1)
+        return y[:, (case.outputs or ()).index(q.output)]
+    return {"series": np.min, "parallel": np.max}[case.system](y, axis=1) if case.system else y
+
+
+def summand(case: Case, q: QuantityName, y: Array, weights: Array | None = None) -> Array:
+    """The function of the outputs `y` whose mean is the moment or probability `q`."""
+    y = output_of(case, q, y)
     if q.family == "probabilities":
         return (y <= q.threshold if q.statistic == "cdf" else y < 0).astype(float)
-    return (y - y.mean()) ** 2 if q.statistic == "variance" else y**q.order
+    return (y - np.average(y, weights=weights)) ** 2 if q.statistic == "variance" else y**q.order
 
 
 def sampled(
@@ -60,8 +70,7 @@ def sampled(
     parameters = {q.parameter for q in parsed if q.parameter}
     steps = {p: 0.01 * case.inputs.unit(p) for p in parameters if case.inputs.moves_support(p)}
 
-    def run(x: Array) -> Array:
-        return np.concatenate([(model or case.model)(x[i : i + _CHUNK]) for i in range(0, len(x), _CHUNK)])
+    run = partial(in_chunks, model or case.model)
 
     def estimate(z: Array) -> dict[str, float]:
         x = case.inputs.from_normal(z)
