@@ -26,7 +26,7 @@ def plot_curves(axes: Axes, curves: dict[str, Points], **style: Any) -> str:
     shown = list(curves.items())[:MOST_SERIES]
     for index, (name, points) in enumerate(shown):
         thinned = sorted(points)[:: math.ceil(len(points) / MOST_POINTS)]
-        axes.plot(*zip(*thinned, strict=True), label=name, **series(index) | style)
+        axes.plot(*zip(*thinned, strict=True), label=name, **series(index, **style))
     if axes.get_xscale() == "linear" and all(x % 1 == 0 for _, points in shown for x, _ in points):
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     thin = " Long series are thinned." * any(len(points) > MOST_POINTS for _, points in shown)

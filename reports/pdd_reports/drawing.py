@@ -72,13 +72,14 @@ def chart(xlabel: str, ylabel: str, *, width: float = WIDTH, height: float = HEI
     return axes
 
 
-def series(index: int) -> dict[str, Any]:
-    """The colour, marker and dashes of the series numbered `index`."""
+def series(index: int, **changes: Any) -> dict[str, Any]:
+    """The colour, marker and dashes of the series numbered `index`, with any `changes`."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
         "linestyle": DASHES[index % len(DASHES)],
         "markerfacecolor": "none" if index else COLOURS[0],
+        **changes,
     }
 
 
@@ -104,7 +105,7 @@ def finish(axes: Axes) -> Figure:
     box, total = axes.get_position(original=True), height + extra
     figure.set_size_inches(width, total)
     axes.set_position((box.x0, (box.y0 * height + extra) / total, box.width, box.height * height / total))
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, extra / total), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, extra / total), "borderaxespad": 0}
     figure.legend(handles, labels, ncols=columns, labelspacing=0.35, columnspacing=1.2, **place)
     return figure
 

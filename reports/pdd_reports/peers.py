@@ -138,7 +138,7 @@ def _digits_against_cost(rows: list[Row], names: list[str]) -> Figures:
             timed = (row for row in entrants.get(name, ()) if row.quantity in shared and getattr(row, cost) > 0)
             methods = list(by_method(timed).values())[:MOST_POINTS]
             if points := [(getattr(own[0], cost), extreme(min, (row.digits for row in own))) for own in methods]:
-                style = series(index) | {"linestyle": "none", "markersize": 5.5, "markeredgewidth": 1.2}
+                style = series(index, linestyle="none", markersize=5.5, markeredgewidth=1.2)
                 axes.plot(*zip(*points, strict=True), label=name, **style)
         if axes.lines:
             if (tolerance := tolerance_of(kinds[kind])) > 0:

@@ -151,7 +151,7 @@ def label(method: str, without: Iterable[str] = ()) -> str:
 def by_label(rows: list[Row], without: Iterable[str] = ()) -> dict[str, list[Row]]:
     """Group rows into the series of a figure, by `label` and, where there are several, by implementation."""
     several = len({row.implementation for row in rows}) > 1
-    series = defaultdict(list)
+    series: dict[str, list[Row]] = defaultdict(list)
     for (implementation, method), own in by_method(rows).items():
         name = label(method, without)
         series[f"{implementation}: {name}" if several and name else name or implementation] += own

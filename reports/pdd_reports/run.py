@@ -30,7 +30,7 @@ class Tally:
 
     rows: list[Row]
     verdicts: Counter[str]
-    worst: str
+    urgency: int
     quantities: int
     accurate: int
     digits: tuple[float, float]
@@ -43,7 +43,7 @@ class Tally:
         return cls(
             rows,
             verdicts,
-            worst=min(verdicts, key=URGENCY.index, default="unsupported"),
+            urgency=min(map(URGENCY.index, verdicts), default=len(URGENCY)),
             quantities=len({(row.case, row.quantity) for row in rows}),
             accurate=len({(row.case, row.quantity) for row in rows if row.accurate}),
             digits=(extreme(min, (row.digits for row in rows)), extreme(max, (row.digits for row in rows))),

@@ -2,7 +2,9 @@
 
 import base64
 import math
+import os
 import re
+import shutil
 import sys
 from html import unescape
 from xml.etree import ElementTree
@@ -236,3 +238,35 @@ def test_the_page_says_who_can_answer_what_and_who_is_ahead(page):
     assert "mine moments peer form 16.0 / 16.0 12 ▲ / 401" in text_of(html)
     assert len(images_of(html)) == 2
     assert compare_implementations(to_dataset(rows[:1], {})) is None
+
+
+@pytest.mark.browser
+def test_sorting_and_filtering_on_a_phone(page, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    values = [1e-9, math.nan, 20.0, -3.0, *range(100, 120)]
+    rows = [row(value, quantity=f"cdf[{i}]", method="first", verdict="reported") for i, value in enumerate(values)]
+    page([*rows, row(case="other", verdict="fail", note=AWKWARD)])
+    chromium = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+    assert chromium, "install Chromium, or name it in $CHROMIUM"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        tab, complaints = browser.new_page(offline=True, viewport={"width": 380, "height": 800}), []
+        for event in ("console", "pageerror", "dialog"):
+            tab.on(event, lambda complaint: complaints.append(complaint))
+        tab.goto((tmp_path / "index.html").as_uri())
+
+        def estimates():
+            return tab.locator("#cases tr[data-verdict]:visible td:nth-child(3)").all_inner_texts()
+
+        assert estimates() == ["1"]  # the long table is folded
+        tab.fill(".filters input", "MINE first")
+        tab.locator("#case-mine").get_by_role("button", name="Estimate", exact=True).click()
+        assert estimates()[:4] + estimates()[-1:] == ["-3", "1e-9", "20", "100", "–"]
+        assert not tab.locator("#case-other").is_visible()
+        tab.fill(".filters input", "")
+        tab.select_option(".filters select", "fail")
+        assert (estimates(), tab.inner_text(".filters output")) == (["1"], "1 of 25 shown")
+        assert tab.evaluate("document.documentElement.scrollWidth") == 380
+        assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
+        assert not complaints

@@ -170,3 +170,10 @@ def test_a_method_that_gives_up_says_why_and_costs_no_other_answer():
 def test_the_seed_fixes_the_numbers(name):
     case = case_of(LINEAR.model, LINEAR.inputs, {"mean": 4, "sobol_total[x2]": 0.8})
     assert right_answers(name, case) == right_answers(name, case) != right_answers(name, case, seed=1)
+
+
+def test_an_error_bar_that_one_point_sets_is_not_graded():
+    generator = np.random.default_rng(0)
+    sheet = sheet_of(LAWS[0], {"mean": 1, "moment[4]": 1})
+    peer.sample_statistics(sheet, sheet.asked, lambda: generator.lognormal(0, 1, (256, 1)), most=4096)
+    assert {name: e.reported for name, (e,) in sheet.finish({}).items()} == {"mean": False, "moment[4]": True}

@@ -26,8 +26,7 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
     excesses = [100 * (objective - best) / scale for _, objective, _ in designs]
     axes = chart("true objective above the optimum, %", "", height=0.7 + 0.42 * len(designs), left=0.25)
     for place, ((name, objective, printed), excess) in enumerate(zip(designs, excesses, strict=True)):
-        look = {"color": "white", "edgecolor": COLOURS[1], "hatch": "////"} if printed else {"color": COLOURS[0]}
-        axes.barh(place, excess, 0.32, **look)
+        axes.barh(place, excess, 0.32, fill=not printed, color=COLOURS[printed], hatch="////" * printed)
         text = f"{shorten(name, 42)}: {number(objective)}, {round(excess, 2) + 0.0:+.2f} %"
         axes.text(0.025, place - 0.24, text, transform=axes.get_yaxis_transform(), fontsize=7.5)
     reach = max(1.0, *map(abs, excesses))
@@ -40,7 +39,7 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
 
 def _published(case: Case) -> Iterator[tuple[str, float]]:
     sources: dict[str, Mapping[str, float]] = {"published optimum": case.published}
-    sources |= {f"published, {label(offer.name)}": offer.published for offer in (*case.suggestions, *case.known)}
+    sources |= {f"published, {label(offer.name)}": offer.published for offer in case.suggested}
     for name, printed in sources.items():
         if case.design and not case.missing and all(f"optimum[{key}]" in printed for key in case.design.parameters):
             truth = case.design.assess({key: printed[f"optimum[{key}]"] for key in case.design.parameters})

@@ -53,7 +53,7 @@ def _ranking(rows: list[Row], index: str) -> Figures:
         best[own[0].implementation] = name, own
     shown = list(best.values())[:4]
     for position, (name, own) in enumerate(shown):
-        style = series(position) | {"linestyle": "none"}
+        style = series(position, linestyle="none")
         axes.plot([row.value for row in own], [place[row.quantity] for row in own], label=name, **style)
     printed = [[row for row in own if not math.isnan(row.published)] for own in methods.values()]
     if closest := min(

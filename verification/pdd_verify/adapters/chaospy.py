@@ -12,7 +12,7 @@ from pdd_verify.adapters import peer
 from pdd_verify.problem import Problem, Unsupported
 
 ORDERS, MOST_TERMS, MOST_NODES = (1, 2, 3, 5, 8, 12), 500, 5000
-MOST_FOR_PAIRS = 600  # terms times inputs
+MOST_FOR_PAIRS = 1500  # terms times inputs squared
 NO_SCORE = "it has no estimator of a derivative by a parameter of a law"
 REASONS = {
     "d(moments)": NO_SCORE,
@@ -98,7 +98,9 @@ def _expansion(sheet: peer.Sheet, law: cp.Distribution, order: int, *, projected
     def run(points: np.ndarray) -> np.ndarray:
         return sheet.run(law.inv(proxy.fwd(points)).T)
 
-    basis = cp.generate_expansion(order, proxy, normed=True)
+    # For a Weibull law the default recurrence is discretized, and loses a heavy tail; Cholesky's uses exact moments.
+    weibull = any(declared.name == "weibull" for declared in sheet.laws.values())
+    basis = cp.generate_expansion(order, proxy, rule="cholesky" if weibull else "three_terms_recurrence", normed=True)
     if projected:
         nodes, weights = cp.generate_quadrature(order, proxy, rule="gaussian")
         surrogate, coefficients = cp.fit_quadrature(basis, nodes, weights, run(nodes), retall=True)[:2]
@@ -114,7 +116,7 @@ def _expansion(sheet: peer.Sheet, law: cp.Distribution, order: int, *, projected
         return SOBOL[statistic](basis, coefficients) if statistic in SOBOL else cp.Sens_m2(surrogate, proxy)
 
     def sobol(q: QuantityName) -> float | Unsupported:
-        if q.statistic == "sobol_second" and len(basis) * len(proxy) > MOST_FOR_PAIRS:
+        if q.statistic == "sobol_second" and len(basis) * len(proxy) ** 2 > MOST_FOR_PAIRS:
             return Unsupported("its Sens_m2 is too slow on an expansion of this size")
         return indices(q.statistic)[(*sheet.places(q), sheet.column(q))]
 

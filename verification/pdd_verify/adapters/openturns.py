@@ -62,12 +62,10 @@ def _scrambled(law: ot.Distribution, size: int) -> ot.Sample:
 def _chaos(sheet: peer.Sheet, law: ot.Distribution, runs: int, terms: int, *, sparse: bool) -> float:
     """Least squares, if `sparse` by least angles and corrected leave-one-out. A fifth of the runs is held out."""
     size = len(sheet.laws)
-    # Polynomials in a lognormal input need not converge; with Hermite's, OpenTURNS transforms the input itself.
+    # Given Hermite polynomials, OpenTURNS itself maps dependent inputs to independent normal ones.
     families = [
-        ot.HermiteFactory()
-        if sheet.dependent or declared.name == "lognormal"
-        else ot.StandardDistributionPolynomialFactory(law.getMarginal(index))
-        for index, declared in enumerate(sheet.laws.values())
+        ot.HermiteFactory() if sheet.dependent else ot.StandardDistributionPolynomialFactory(law.getMarginal(index))
+        for index in range(size)
     ]
     rule = ot.LinearEnumerateFunction(size) if size <= 5 else ot.HyperbolicAnisotropicEnumerateFunction(size, 0.7)
     basis = ot.OrthogonalProductPolynomialFactory(families, rule)

@@ -106,6 +106,8 @@ def sample_statistics(
     """
     if not quantities:
         return []
+    if all(q.family == "moments" for q in quantities):  # what is left by then is a heavy tail, which more won't cure
+        most = min(most, MOST_SAMPLES // 4)
     most, deadline = min(most, MOST_NUMBERS // len(sheet.laws)), clock() + MOST_SECONDS
     replicates = [replicate() for _ in range(REPLICATES)]
     while True:
@@ -120,8 +122,15 @@ def sample_statistics(
         if q.family == "probabilities" and value * len(y) < 10:
             sheet.add(q, Unsupported(f"{value * len(y):.0f} of {len(y):,} samples fell in the event: too few"))
         else:
-            sheet.add(q, value, std_error, reported=reported)
+            untrusted = q in unsettled and _dominated(_summand(sheet.response(y, q), q))
+            sheet.add(q, value, std_error, reported=reported or untrusted)
     return unsettled
+
+
+def _dominated(summand: np.ndarray) -> bool:
+    """Whether one point gives a fifth of the scatter: the tail is then so heavy that no standard error holds."""
+    squares = (summand - summand.mean()) ** 2
+    return bool(squares.max() > 0.2 * squares.sum())
 
 
 def _summand(y: np.ndarray, q: QuantityName) -> np.ndarray:
