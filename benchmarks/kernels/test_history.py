@@ -1,0 +1,89 @@
+"""Loading and rendering a long history: 1,000 runs within a minute and 1 GB, at a cost that grows linearly."""
+
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+import pdd_cases
+from pdd_reports import record
+from pdd_verify import Problem
+from pdd_verify.calibration import calibrate
+from pdd_verify.grading import Answer, grade
+from pdd_verify.results import to_dataset
+
+SIZES = (1, 250, 1000)
+REPORT = """
+import sys, psutil, resource, time
+from pdd_cli import main
+assert main(["report", *sys.argv[2:], "--out", sys.argv[1]]) == 0
+print(time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024))
+"""
+
+
+def one_night():
+    """A row for every quantity of every method of the catalog. The estimates are made up; their number is not."""
+    rows = []
+    for case in map(pdd_cases.get, pdd_cases.names()):
+        problem = Problem.from_case(case, thorough=True)
+        settings = problem.method_quantities | {offer.name: offer.quantities for offer in problem.suggestions}
+        answers = [
+            Answer(
+                name,
+                case.methods[method].answers[name].value if method in case.methods else q.value,
+                None,
+                method,
+                False,
+                1e3,
+                0.2,
+            )
+            for method, names in settings.items()
+            for name in names
+            if not name.startswith("optimum") and (q := case.quantities[name])
+        ]
+        rows += grade(case, answers, "reference")
+    return to_dataset(rows, {})
+
+
+@pytest.fixture(scope="module")
+def nights(tmp_path_factory):
+    """Results files with noise in every time and value, and about one lasting step a night."""
+    folder, results, rng = tmp_path_factory.mktemp("nights"), one_night(), np.random.default_rng(0)
+    _, method = np.unique(results["case"].values + results["method"].values, return_inverse=True)
+    values, seconds, calibration = results["value"].values.copy(), np.full(method.max() + 1, 0.2), calibrate()
+    for night in range(max(SIZES)):
+        seconds[rng.integers(len(seconds))] *= rng.choice([3, 1 / 3])
+        results["seconds"].values = (seconds * rng.lognormal(0, 0.05, len(seconds)))[method]
+        results["value"].values = values * (1 + rng.normal(0, 1e-14, len(values)))
+        date = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(days=night)
+        provenance = {"commit": rng.bytes(20).hex(), "date": date.isoformat(), "machine": "one", "seed": 0}
+        results.attrs["provenance"] = json.dumps(provenance | {"calibration": calibration})
+        results.to_netcdf(folder / f"{night:04}.nc", engine="scipy")
+    files = sorted(folder.iterdir())
+    yield files, results.sizes["row"]
+    for file in files:
+        file.unlink()
+
+
+@pytest.mark.parametrize("kept_as", ["results files", "history"])
+def test_report_of_a_long_history(benchmark, nights, tmp_path, kept_as):
+    files, rows = nights
+    if kept_as == "history":
+        record(*files, history=tmp_path / "history")
+        files = sorted((tmp_path / "history").iterdir())
+
+    def report(runs):
+        command = [sys.executable, "-c", REPORT, tmp_path / "site", *files[:runs]]
+        return np.array(subprocess.check_output(command).split()[-2:], float)
+
+    costs = {runs: report(runs) for runs in SIZES[:-1]}
+    costs[1000] = benchmark.pedantic(report, (1000,))
+    benchmark.extra_info.update({f"CPU seconds and bytes, {runs} runs": cost.tolist() for runs, cost in costs.items()})
+    print(
+        f"{rows} rows a run:", *(f"{runs} runs {cost[0]:.1f} s {cost[1] / 1e6:.0f} MB;" for runs, cost in costs.items())
+    )
+    assert (costs[1000] < [60, 1e9]).all()
+    assert (costs[1000] - costs[1] < 1.5 * 4 * (costs[250] - costs[1])).all()  # quadratic growth would give 16

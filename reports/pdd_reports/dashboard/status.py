@@ -1,0 +1,142 @@
+"""The state of the last run, and its two summaries for other tools: a badge and JUnit XML."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import xarray as xr
+
+from pdd_reports.history.changes import Change
+from pdd_reports.history.comparison import in_words
+from pdd_reports.history.run import Run
+from pdd_reports.history.sources import read_run
+from pdd_reports.page import number, write_page
+from pdd_verify.results import replacing, to_rows
+from pdd_verify.solving import BUILT_IN
+
+PEERS = frozenset(BUILT_IN) - {"reference"}
+
+
+@dataclass(frozen=True)
+class Status:
+    """The last run of ``verify`` and the last of asv, taken together.
+
+    `standing` counts the earlier regressions that no later run has undone.
+    """
+
+    last: int
+    runs: list[Run]
+    rows: list[dict[str, Any]]
+    changes: list[Change]
+    standing: int
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(row["verdict"] for row in self.rows)
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["verdict"] in ("fail", "error")]
+
+    @property
+    def regressions(self) -> list[Change]:
+        return [change for change in self.changes if change.kind == "worse"]
+
+    @property
+    def faults(self) -> str:
+        """What is wrong, in a few words; empty if nothing is."""
+        failing, worse = len(self.failures), len(self.regressions)
+        words = [f"{failing:,} failing"] * bool(failing) + [f"{worse:,} regression{'s' * (worse > 1)}"] * bool(worse)
+        return ", ".join(words) or ("" if self.counts["pass"] else "nothing passed")
+
+
+def own_implementations(history: xr.Dataset) -> set[str]:
+    """Those whose state the dashboard watches. A peer's failure is a result, unless there are only peers."""
+    names = set(history["implementation"].values)
+    return names - PEERS or names
+
+
+def runs_of(history: xr.Dataset, implementations: set[str]) -> np.ndarray:
+    """The positions of the runs that hold any of `implementations`."""
+    series = [name in implementations for name in history["implementation"].values]
+    return np.flatnonzero((history["verdict"].values[:, series] != "").any(axis=1))
+
+
+def find_status(history: xr.Dataset, changes: list[Change]) -> Status:
+    own, from_asv = own_implementations(history), history["source"].values == "asv"
+    watched = runs_of(history, own) if own else np.arange(history.sizes["run"])
+    graded, timed = watched[~from_asv[watched]].tolist(), watched[from_asv[watched]].tolist()
+    last = graded[-1:] + timed[-1:]
+    recent = {*last, *(run for run in timed if len(graded) > 1 and run > graded[-2])}  # asv may do several a night
+    runs = [read_run(Path(history["path"].values[run])) for run in last]
+    rows = [row for run in runs for row in to_rows(run.to_results()) if row["implementation"] in own]
+    changes = [change for change in changes if change.implementation in own]
+    latest = {(c.implementation, c.case, c.method, c.measure): c for c in changes}
+    # What failed still shows in the last run, if it still fails.
+    standing = sum(c.kind == "worse" and c.measure != "verdict" and c.run not in recent for c in latest.values())
+    return Status(last[0], runs, rows, [change for change in changes if change.run in recent], standing)
+
+
+def latest_results(history: xr.Dataset) -> xr.Dataset | None:
+    """Each implementation's last graded rows, side by side; with seconds only from the machine of the newest."""
+    names = defaultdict(list)
+    for name in dict.fromkeys(history["implementation"].values):
+        if history["source"].values[last := runs_of(history, {name})[-1]] != "asv":
+            names[last].append(name)
+    parts = []
+    for last in sorted(names):
+        results = read_run(Path(history["path"].values[last])).to_results()
+        results = results.isel(row=np.isin(results["implementation"].values, names[last]))
+        if history["machine"].values[last] != history["machine"].values[max(names)]:
+            results["seconds"] = results["seconds"] * np.nan
+        parts.append(results)
+    return xr.concat(parts, "row") if parts else None
+
+
+def write_badge(status: Status, path: Path) -> None:
+    text = f"✗ {status.faults}" if status.faults else f"✓ {status.counts['pass']:,} passing"
+    write_page(path, "dashboard/badge.svg", text=text, colour="#b02418" if status.faults else "#14683f")
+
+
+def write_junit(status: Status, commits: np.ndarray, path: Path) -> None:
+    """One suite a case, with one test a row, and a suite of regressions."""
+    outcomes = {"fail": "failure", "error": "error", "pass": ""}
+    suites: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+    for row in status.rows:
+        message = f"{row['verdict']}: {row['note']}".removesuffix(": ")
+        if row["verdict"] == "fail" and np.isfinite(row["target"]):
+            message += f" ({number(row['value'], 10)} for {number(row['target'], 10)} ± {number(row['tolerance'], 2)})"
+        name = f"{row['quantity']} {row['method']}".strip()
+        suites[f"{row['implementation']}.{row['case']}"].append(
+            (name, outcomes.get(row["verdict"], "skipped"), message)
+        )
+    for words in (in_words(change, commits) for change in status.regressions):
+        name = " ".join(filter(None, (words[key] for key in ("Implementation", "Case", "Method", "Measure"))))
+        message = f"{words['Quantity']} from {words['Old']} to {words['New']}, at {words['Commit']}".strip()
+        suites["regressions"].append((name, "failure", message))
+    if not status.counts["pass"]:
+        suites["run"].append(("something passed", "failure", "nothing passed"))
+
+    def add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTree.Element:
+        legal = {key: re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", str(v)) for key, v in attributes.items()}
+        return ElementTree.SubElement(parent, tag, legal)
+
+    def totals(tests: list[tuple[str, str, str]]) -> dict[str, str]:
+        tags = Counter(tag for _, tag, _ in tests)
+        counts = {"tests": len(tests), "failures": tags["failure"], "errors": tags["error"], "skipped": tags["skipped"]}
+        return {key: str(count) for key, count in counts.items()}
+
+    root = ElementTree.Element("testsuites", totals([test for tests in suites.values() for test in tests]))
+    for title, tests in suites.items():
+        suite = add(root, "testsuite", name=title, **totals(tests))
+        for name, tag, message in tests:
+            test = add(suite, "testcase", classname=title, name=name)
+            if tag:
+                add(test, tag, message=message)
+    ElementTree.indent(root)
+    with replacing(path) as temporary:
+        ElementTree.ElementTree(root).write(temporary, encoding="utf-8", xml_declaration=True)

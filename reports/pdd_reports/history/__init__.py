@@ -1,0 +1,1 @@
+"""Runs across versions: keep them, load them into one dataset, and find what changed between them."""

@@ -1,0 +1,89 @@
+"""Many runs as one `xarray.Dataset`."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdd_reports.history.run import FORMAT, KEYS, Run
+from pdd_reports.history.sources import Source, read_runs
+
+NUMBERS = (
+    *("value", "std_error", "baseline", "baseline_uncertainty", "scale", "digits"),
+    *("evaluations", "seconds", "memory"),
+)
+TEXTS = ("verdict", "graded_on")
+# A verdict is worse than another if its rank is higher.
+RANKS = {"pass": 0, "reported": 1, "inconclusive": 1, "unsupported": 2, "fail": 3, "error": 4}
+
+
+def load_history(*sources: Source) -> xr.Dataset:
+    """Load runs into one dataset, oldest first. A run that is found twice is loaded once.
+
+    Parameters
+    ----------
+    *sources : path
+        Histories, results files, asv's results, or folders of these.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``run`` (with ``commit``, ``date`` and ``machine``) and ``series``, which is indexed by
+        ``implementation``, ``case``, ``method`` and ``quantity``. Where a run lacks a series, numbers are NaN and the
+        verdict is "". ``attrs["problems"]`` has a line for each file that was left out.
+
+    Raises
+    ------
+    ValueError
+        If there is no readable run at all.
+    """
+    return load_in_order([sources])[0].drop_vars("group")
+
+
+def load_in_order(groups: Sequence[Sequence[Source]]) -> tuple[xr.Dataset, int]:
+    """Load each group of sources after the one before, whatever their dates; ``group`` says whence a run came.
+
+    Also return how many of the problems were found before the last group.
+    """
+    problems: list[str] = []
+    series: dict[tuple[str, ...], int] = {}
+    runs: dict[str, dict[str, Any]] = {}
+    for group, sources in enumerate(groups):
+        readable, known = False, len(problems)
+        for path, run in read_runs(sources, problems):
+            readable = True
+            if run.id not in runs:
+                order = {"group": group, "measured": float(run.provenance.get("measured", 0))}
+                runs[run.id] = {"about": {**run.describe(), "path": str(path), **order}, **_rows(run, series)}
+        if not readable:
+            first, *others = problems[known:] or ["no results were named"]
+            raise ValueError(first + f" (nor could {len(others)} more be read)" * bool(others))
+    ordered = sorted(runs.values(), key=lambda run: [run["about"][name] for name in ("group", "date", "measured")])
+
+    keys, variables = sorted(series), {}
+    place = np.argsort([series[key] for key in keys])
+    for name in (*NUMBERS, *TEXTS):
+        shape = len(ordered), len(series)
+        table = np.full(shape, "", dtype=object) if name in TEXTS else np.full(shape, np.nan)
+        for line, rows in zip(table, ordered, strict=True):
+            line[place[rows["series"]]] = rows.pop(name)  # freed as it goes, so that the data is never held twice
+        variables[name] = (("run", "series"), table)
+    about = [run["about"] for run in ordered]
+    coords = {name: ("run", np.array([run[name] for run in about])) for name in about[0] if name != "measured"}
+    coords |= {name: ("series", np.array([key[i] for key in keys], dtype=object)) for i, name in enumerate(KEYS)}
+    history = xr.Dataset(variables, coords, {"format": FORMAT, "problems": problems})
+    return history.set_index(series=list(KEYS)), known
+
+
+def _rows(run: Run, series: dict[tuple[str, ...], int]) -> dict[str, np.ndarray]:
+    """The columns that a history needs, and the number of each row's series, which is added to `series` if new."""
+    keys = zip(*(run.columns[name].tolist() for name in KEYS), strict=True)
+    rows = {name: run.columns[name].astype(float) for name in NUMBERS}
+    rows["series"] = np.array([series.setdefault(key, len(series)) for key in keys], dtype=np.int32)
+    rows |= {name: np.array(list(map(sys.intern, run.columns[name].tolist())), dtype=object) for name in TEXTS}
+    if len(np.unique(rows["series"])) < len(rows["series"]):  # of a repeated row, the worst is written last and stays
+        order = np.lexsort([-np.nan_to_num(rows["digits"]), [RANKS[verdict] for verdict in rows["verdict"]]])
+        rows = {name: column[order] for name, column in rows.items()}
+    return rows
