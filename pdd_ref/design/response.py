@@ -1,0 +1,77 @@
+"""Moments and quantiles of a surrogate at any design, with their gradients by the design variables."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pdd_ref.checks import Array
+from pdd_ref.design.space import Space
+from pdd_ref.design.tail import Tail
+from pdd_ref.inputs.joint import Inputs
+from pdd_ref.polynomials.evaluate import Evaluator
+from pdd_ref.surrogates.polynomial import PolynomialSurrogate
+from pdd_ref.surrogates.reexpansion import Reexpansion
+
+
+class Response:
+    """A surrogate that was fitted about the design `center`."""
+
+    def __init__(self, surrogate: PolynomialSurrogate, space: Space, center: Array) -> None:
+        self.surrogate, self.space, self.center = surrogate, space, center
+        self._reexpansion = Reexpansion(surrogate)
+        self._evaluators: dict[tuple[bool, *tuple[int, ...]], Evaluator] = {}
+
+    def moments(self, inputs: Inputs, u: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation as (2, K), and their gradient as (2, P, K).
+
+        The standard normal points u serve only where the coefficients do not give them.
+        """
+        if exact := self._reexpansion.moments(inputs, self.space.parameters):
+            value, gradient = exact
+        else:
+            y = self.surrogate._evaluate(inputs.from_normal(u))
+            value, gradient = np.array([y.mean(axis=0), y.var(axis=0)]), np.empty((2, len(self.space), y.shape[1]))
+            for k, column in enumerate(y.T):
+                rates = self._rates(inputs, u, [k], np.zeros(len(u), dtype=np.intp))
+                gradient[..., k] = rates.mean(axis=0), 2 * (column - value[0, k]) @ rates / len(u)
+        value[1] = np.sqrt(value[1])
+        gradient[1] /= np.where(value[1] > 0, 2 * value[1], np.inf)
+        return value, gradient
+
+    def outputs(self, inputs: Inputs, columns: Sequence[int], u: Array) -> Array:
+        """Some outputs at the standard normal points u."""
+        return self._evaluator(columns, slopes=False)(inputs.from_normal(u))
+
+    def quantile(self, inputs: Inputs, columns: Sequence[int], tail: Tail) -> tuple[float, Array]:
+        """The quantile of the margin, and its gradient: the mean rate at which the margins about it move."""
+        margin, deciding = tail.margin(self.outputs(inputs, columns, tail.u))
+        rows, shares = tail.band(margin)
+        rates = self._rates(inputs, tail.u[rows], columns, deciding[rows])
+        return shares @ margin[rows], (shares / tail.scales[deciding[rows]]) @ rates
+
+    def _rates(self, inputs: Inputs, u: Array, columns: Sequence[int], chosen: Array) -> Array:
+        """∂y/∂parameter at fixed u, as (n, P), of the output columns[chosen] at each point."""
+        z = inputs.correlate(u)
+        slopes = self._evaluator(columns, slopes=True)(inputs.quantiles(z)).reshape(len(u), len(inputs), -1)
+        slopes, rates = slopes[np.arange(len(u)), :, chosen], np.zeros((len(u), len(self.space)))
+        for k, parameter in enumerate(self.space.parameters):
+            if self.space.turns_copula[k]:  # then the other inputs move too
+                step = 1e-5 * inputs.unit(parameter)
+                above, below = (inputs.moved(parameter, by).from_normal(u) for by in (step, -step))
+                rates[:, k] = (slopes * (above - below)).sum(axis=1) / (2 * step)
+            else:
+                rates[:, k] = sum(
+                    slopes[:, i] * inputs.laws[i].velocity(z[:, i], parameter.name) for i in parameter.inputs
+                )
+        return rates
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self._reexpansion.slopes()
+
+    def _evaluator(self, columns: Sequence[int], *, slopes: bool) -> Evaluator:
+        if (key := (slopes, *columns)) not in self._evaluators:
+            coefficients = (self._slopes if slopes else self.surrogate.coefficients)[..., list(columns)]
+            self._evaluators[key] = Evaluator(self.surrogate.basis, coefficients.reshape(len(coefficients), -1))
+        return self._evaluators[key]

@@ -1,0 +1,89 @@
+"""A probability constraint as a quantile: P(y < 0) ≤ p exactly where the p-quantile of y is not negative.
+
+The probability is flat where a sample holds no failure, or only failures, and it moves in steps. The quantile has a
+slope everywhere, and is close to linear in the design. It is taken on one fixed, weighted sample, aimed at the tail, so
+it is a continuous function of the design with an exact gradient, and noise cannot stall an optimizer.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logit, ndtri
+
+from pdd_ref.analyses.rare.mixture import Mixture, cover
+from pdd_ref.analyses.rare.subset import CHAIN, descend, stragglers
+from pdd_ref.checks import Array, Indices
+
+_COMMON = 0.05  # a likelier tail needs no aiming
+_PILOT = 2_000
+
+
+class Tail:
+    """Standard normal points `u` with `weights`, for the quantile at `level` of one output or of a system."""
+
+    def __init__(self, level: float, system: str | None, normals: Array) -> None:
+        self.level, self.system, self._normals = level, system, normals
+        self.u, self.weights = normals[:, :-1], np.full(len(normals), 1 / len(normals))
+        self.scales: Array = np.ones(1)
+        """Bring the outputs of a system to like sizes, which does not change where it fails."""
+        self._earlier: list[Mixture] = []
+
+    def margin(self, y: Array) -> tuple[Array, Indices]:
+        """What is negative in failure, and the output that decides it."""
+        scaled = y / self.scales
+        deciding = (np.argmax if self.system == "parallel" else np.argmin)(scaled, axis=1)
+        return scaled[np.arange(len(y)), deciding], deciding
+
+    def band(self, margin: Array, width: float = 0.25) -> tuple[Indices, Array]:
+        """The points about the quantile and their shares in it, averaged over `width` each way in the log of the odds."""
+        order = np.argsort(margin)
+        levels = np.clip(np.cumsum(self.weights[order]), 1e-300, 1 - 1e-16)
+        position = np.clip((logit(levels) - logit(self.level)) / (2 * width) + 0.5, 0, 1)
+        position[-1] = 1
+        shares = np.diff(position**2 * (3 - 2 * position), prepend=0)
+        return order[shares > 0], shares[shares > 0]
+
+    def aim(self, outputs: Callable[[Array], Array], rng: np.random.Generator) -> None:
+        """Move the sample to where `outputs`, a function of standard normal points, has its tail."""
+        pilot = self._normals[:_PILOT, :-1]
+        y = outputs(pilot)
+        if self.system:
+            spreads = np.maximum(y.std(axis=0), 1e-6 * np.abs(y).max(axis=0))
+            self.scales = np.where(spreads > 0, spreads, 1.0)
+        if self.level >= _COMMON or not (found := self._search(lambda u: self.margin(outputs(u))[0], rng)):
+            return
+        # The optimizer heads for any way to fail that the sample lacks, so the last aim and the next in line stay in.
+        others = self._earlier
+        if self.system == "series":
+            slopes = np.linalg.lstsq(pilot, y - y.mean(axis=0))[0].T[np.argsort(y.mean(axis=0) / self.scales)[:8]]
+            others = others + [Mixture.at(ndtri(self.level) * s / np.linalg.norm(s)) for s in slopes if s.any()]
+        shares = np.array([3.0 * max(len(others), 1), *np.ones(len(others))])
+        mixture, self._earlier = Mixture.joined([found, *others], shares).guarded(), [found]
+        self.u = mixture.draw(self._normals)
+        self.weights = mixture.weights(self.u) / len(self.u)
+
+    def _search(self, margin: Callable[[Array], Array], rng: np.random.Generator) -> Mixture | None:
+        """Subset simulation finds the quantile roughly, and then the points below it, which a mixture covers."""
+        inputs, distance = self.u.shape[1], -ndtri(self.level)
+        y = margin(self._normals[:_PILOT, :-1])
+        center, spread = np.median(y), y.std()
+        if not spread > 1e-12 * abs(center):
+            return None
+        # A positive stand-in never ends the descent early.
+        descent = descend(lambda u: np.exp(np.arcsinh((margin(u) - center) / spread)), inputs, _PILOT, self.level, rng)
+        bounds = np.sinh(np.log([1.0, *(level.bound for level in descent.levels)]))
+        indices = -ndtri([0.5, *float(CHAIN) ** -np.arange(1, len(bounds))])
+        quantile = center + spread * np.interp(distance, indices, bounds)
+
+        def limit(u: Array) -> Array:
+            return margin(u) - quantile
+
+        seeds = descend(limit, inputs, _PILOT, self.level / 100, rng).seeds
+        seeds = np.concatenate([seeds, stragglers(limit, inputs, _PILOT, distance, rng)])
+        if not len(seeds):
+            return None
+        mixture = cover(seeds, distance, 4 * distance * self.level)
+        u = (proposal := mixture.guarded()).draw(self._normals[: 2 * _PILOT])
+        weights = proposal.weights(u)[hits := limit(u) < 0]
+        tamed = np.minimum(weights, weights.sum() / np.sqrt(max(len(weights), 1)))
+        return mixture.refitted(u[hits], tamed / tamed.max(), 3) if tamed.any() else mixture
