@@ -215,3 +215,13 @@ def test_a_design_is_graded_by_its_true_worth(values, verdicts, note):
     rows = grade(FLAT, map(Answer, FLAT.quantities, values), "optimizer")
     assert [row["verdict"] for row in rows] == verdicts.split()
     assert any(note in row["note"] for row in rows)
+
+
+def test_a_known_optimizer_is_graded_on_conformance():
+    own = {"optimum[x1.mean]": 3, "optimum[x2.mean]": 5}
+    case = replace(FLAT, known=[Method(KNOWN, lambda case, method: own)])
+    rows = graded({name: Estimate(value, method=KNOWN) for name, value in own.items()}, case)
+    assert [row["verdict"] for row in rows] == ["pass", "pass"]
+    assert "true objective is 3, against 2" in rows[0]["note"]
+    rows = graded({name: Estimate(case.quantities[name].value, method=KNOWN) for name in own}, case)
+    assert [row["verdict"] for row in rows] == ["fail", "pass"]

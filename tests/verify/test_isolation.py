@@ -94,7 +94,7 @@ def test_the_time_cap_stops_a_task_and_the_pool_goes_on(method, monkeypatch):
     pool = isolation.Pool()
     try:
         with pytest.raises(isolation.Stopped, match=r"time limit of 0\.3 s"):
-            pool.run(lambda: time.sleep(600), isolation.Limits(0.3, 1))
+            pool.run(lambda: (os.closerange(3, 1024), time.sleep(600)), isolation.Limits(0.3, 1))
         assert len({os.getpid(), *(pool.run(os.getpid, isolation.Limits(60, 1)) for _ in range(2))}) == 3
     finally:
         pool.close()

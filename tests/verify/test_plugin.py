@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -23,7 +24,9 @@ def test_each_case_is_solved_once():
 def test_the_catalog_as_tests_of_another_repository(tmp_path):
     (tmp_path / "test_mine.py").write_text(USERS_TESTS)
     command = [sys.executable, "-m", "pytest", "-vv", "--strict-markers", "--pdd-seed=7"]
-    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    output = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"COLUMNS": "300"}, capture_output=True, text=True
+    ).stdout
     for line in [
         "test_code[cubic_exponential/mean] PASSED",
         "test_code[cubic_exponential/variance] FAILED",

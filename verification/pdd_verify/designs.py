@@ -32,6 +32,11 @@ def regrade_design(case: Case, rows: list[Row], cap: float | None) -> None:
             verdict, note = _verdict(case, truth, cap)
         except (ValueError, ArithmeticError) as error:
             verdict, note = "fail", str(error)
+    if all(row["graded_on"] == "conformance" for row in optima):  # the method's own design need not be a good one
+        for row in rows:
+            if parse_quantity(row["quantity"]).family == "design" and truth:
+                row["note"] = row["note"] or note
+        return
     for row in optima:
         # Distance is all there is to judge half a design by.
         _overrule(row, "fail" if row["verdict"] == "fail" and truth is None else verdict, note)
@@ -39,8 +44,8 @@ def regrade_design(case: Case, rows: list[Row], cap: float | None) -> None:
         if row["quantity"] == "objective" and truth:
             tolerance, objective = row["accuracy_tolerance"], truth.objective
             row.update(target=objective.value, target_uncertainty=objective.uncertainty, tolerance=tolerance)
-            error = abs(row["value"] - objective.value)
-            stated, why = judge(error, row["std_error"] or 0.0, objective.uncertainty, tolerance, tolerance)
+            gap = abs(row["value"] - objective.value)
+            stated, why = judge(gap, row["std_error"] or 0.0, objective.uncertainty, tolerance, tolerance)
             why = f"the stated objective {row['value']:.7g} is not the design's" if stated == "fail" else why
             _overrule(row, min(stated, verdict, key=_WORST_FIRST.index), "; ".join(filter(None, [why, note])))
         elif row["quantity"] == "objective" and verdict == "fail":

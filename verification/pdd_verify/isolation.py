@@ -20,6 +20,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -130,7 +131,7 @@ def supervise(caller_id: int) -> None:
                 with suppress(Exception):  # the child meets the same error, and reports it
                     import_module(module)
             pipes = (requests.fileno(), replies.fileno()) if method == "fork" else ()
-            child = multiprocessing.get_context(method).Process(target=_work, args=(task, pipes))  # type: ignore[attr-defined]
+            child = multiprocessing.get_context(method).Process(target=_work, args=(task, pipes))
             child.start()
             cause = _watch(child, task, limits, caller)
             if not _alive(caller):
@@ -161,7 +162,9 @@ def _watch(child: Any, task: Path, limits: Limits, caller: psutil.Process) -> st
     start, output = time.monotonic(), task.with_name("output")
     family, listed, cause = [psutil.Process(child.pid)], start, ""
     while not cause:
-        child.join(0.05)
+        # `join` would block for good on a child that has closed its end of the sentinel and lives on.
+        if wait([child.sentinel], 0.05):
+            time.sleep(0.005)
         if child.exitcode is not None:
             break
         now = time.monotonic()
@@ -176,6 +179,8 @@ def _watch(child: Any, task: Path, limits: Limits, caller: psutil.Process) -> st
             cause = f"it passed the time limit of {limits.seconds:g} s (--timeout)"
         elif sum(map(_resident, family)) > limits.gigabytes * 1e9:
             cause = f"it passed the memory limit of {limits.gigabytes:g} GB (--memory)"
+    with suppress(psutil.Error):
+        family += family[0].children(recursive=True)
     if hasattr(os, "killpg"):
         with suppress(OSError):
             os.killpg(child.pid, signal.SIGKILL)
