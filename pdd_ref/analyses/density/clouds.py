@@ -68,7 +68,7 @@ def _position(z: np.ndarray, bins: int) -> np.ndarray:
 
 
 def _regression(target: np.ndarray, cell: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The local mean of `target` on the grid, from coarse to fine: a detail is kept if both halves of the sample show it."""
+    """The local mean of `target` on the grid, from coarse to fine. A detail is kept if it predicts the other half."""
     halves = [slice(len(cell) // 2), slice(len(cell) // 2, None)]
     size = int(np.prod(shape))
     counts = np.array([np.bincount(cell[h], minlength=size).reshape(shape) for h in halves], dtype=float)

@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pdd_ref.analyses.sampling import Sampler
-from pdd_ref.analyses.subject import Subject
-from pdd_ref.checks import Array, choice, finite_array, integer, labels, seed_sequence, within_limit
 from pdd_ref.analyses.density.clouds import GROUP, PARTS, count, scores
 from pdd_ref.analyses.density.divergences import Divergence, Divergences, resolve_divergences
 from pdd_ref.analyses.density.extrapolation import Index, extrapolate
 from pdd_ref.analyses.density.kernel import kernel_indices
 from pdd_ref.analyses.density.subsets import Subset, Subsets, resolve_subsets
+from pdd_ref.analyses.sampling import Sampler
+from pdd_ref.analyses.subject import Subject
+from pdd_ref.checks import Array, choice, finite_array, integer, labels, seed_sequence, within_limit
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.runs.runner import Model, RunOptions
 from pdd_ref.surrogates.surrogate import Surrogate, output_labels

@@ -5,81 +5,25 @@ standard error is that of a plain mean.
 """
 
 import warnings
-from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
 from pdd_ref.analyses.event import Estimates, Event, count_hits
+from pdd_ref.analyses.rare.mixture import Mixture
+from pdd_ref.analyses.rare.subset import descend, split
+from pdd_ref.analyses.rare.survey import Found, survey
+from pdd_ref.analyses.rare.target import Target
 from pdd_ref.analyses.sampling import Sampler, grouped
 from pdd_ref.checks import Array, integer
-from pdd_ref.analyses.rare.mixture import MAX_COMPONENTS, Mixture, cover
-from pdd_ref.analyses.rare.subset import Descent, Limit, descend, split, stragglers
-from pdd_ref.analyses.rare.target import Region, Target
 
 MIN_SAMPLES = 10_000
 RAREST = 1e-16  # where the search gives up
+_PER_INPUT = 1_000  # with fewer samples, the search is unreliable
 _COMMON = 0.1  # a likelier event is simply counted
 
 
-@dataclass(frozen=True)
-class _Found:
-    """A region that the search reached."""
-
-    region: Region
-    descent: Descent
-    mixture: Mixture
-    probability: float
-    variance: float
-    """Of one draw from the mixture, over the probability squared."""
-    misled: bool
-    """Whether the levels of the descent miss most of the region."""
-
-    @property
-    def covered(self) -> bool:
-        """Whether the mixture promises a smaller error than subset simulation does."""
-        return self.variance < 15 * max(len(self.descent.levels) + 1, 8 * self.misled) ** 2
-
-
-def _refined(mixture: Mixture, limit: Limit, n: int, rng: np.random.Generator) -> tuple[Mixture, float, float]:
-    """Refit a mixture to its own weighted draws (cross entropy). Also their rough probability, and its error."""
-    for _ in range(3):
-        proposal = mixture.guarded()
-        u = proposal.draw(rng.standard_normal((n, mixture.means.shape[1] + 1)))
-        weights = proposal.weights(u) * (limit(u) < 0)
-        if len(hits := np.flatnonzero(weights)):
-            tamed = np.minimum(weights[hits], weights[hits].sum() / np.sqrt(len(hits)))
-            mixture = mixture.refitted(u[hits], tamed / tamed.max(), 2)
-    return mixture.guarded(), weights.mean(), weights.std() / np.sqrt(n)
-
-
-def _survey(target: Target, region: Region, descent: Descent, n: int, rng: np.random.Generator) -> _Found | None:
-    """Cover a region with one normal law if that will do, and else with several."""
-    limit, reached = partial(target.limit, region), len(descent.seeds) > 0
-    distance = descent.distance if reached else 5.5
-    scout = partial(stragglers, limit, len(target.inputs), n, distance, rng)
-    seeds = np.concatenate([descent.seeds, scout()])
-    if not len(seeds):
-        return None
-    tried: list[_Found] = []
-    for attempt in range(3):
-        enough = 3 * distance * tried[-1].probability if attempt else np.inf  # a plane takes 1.3 for this 3
-        mixture, probability, error = _refined(cover(seeds, distance, enough), limit, 2 * n, rng)
-        misled = not reached or probability - 3 * error > 3 * descent.probability
-        probability = max(
-            probability if misled or error < 0.1 * probability else 0, reached * descent.probability / 2, 1e-300
-        )
-        # Points of the region show the large weights that the mixture's own draws miss: their mean weight is the
-        # estimator's second moment over P. A fit has been bent to its seeds, so new points must bear it out.
-        seeds = np.concatenate([seeds, scout()]) if attempt else seeds
-        tried.append(_Found(region, descent, mixture, probability, mixture.weights(seeds).mean() / probability, misled))
-        if tried[-1].variance < 15 * distance or (attempt and len(mixture.shares) > 2 * MAX_COMPONENTS):
-            break
-    judged = [replace(one, variance=one.mixture.weights(seeds).mean() / one.probability) for one in tried]
-    return min(judged, key=lambda one: one.variance * one.probability)
-
-
-def _shares(found: list[_Found]) -> Array:
+def _shares(found: list[Found]) -> Array:
     """Of the sample: by probability for the event's own regions, with a floor, and half for the ends of supports."""
     own = np.array([f.region.end is None for f in found])
     shares = np.array([f.probability for f in found])
@@ -89,7 +33,11 @@ def _shares(found: list[_Found]) -> Array:
     return shares / shares.sum()
 
 
-def _by_mixture(target: Target, found: list[_Found], sampler: Sampler) -> tuple[Array, Array]:
+def _fresh(sampler: Sampler, samples: int, rng: np.random.Generator) -> Sampler:
+    return Sampler(sampler.subject, samples, int(rng.integers(2**63)), sampler.workers)
+
+
+def _by_mixture(target: Target, found: list[Found], sampler: Sampler) -> tuple[Array, Array]:
     mixture = Mixture.joined([f.mixture for f in found], _shares(found))
 
     def work(normals: Array) -> list[Array]:
@@ -100,22 +48,20 @@ def _by_mixture(target: Target, found: list[_Found], sampler: Sampler) -> tuple[
     return means, errors
 
 
-def _by_splitting(target: Target, found: list[_Found], samples: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _by_splitting(target: Target, found: list[Found], samples: int, rng: np.random.Generator) -> tuple[Array, Array]:
     inputs, regions, shares = len(target.inputs), [f.region for f in found], _shares(found)
     densities = shares / [f.probability for f in found]
     means, variances = np.zeros((2, 2 + len(target.subject.parameters)))
     for one, share, density in zip(found, shares, densities, strict=True):
         limit, levels = partial(target.limit, one.region), one.descent.levels
-        growth = np.prod([level.length for level in levels], dtype=float) * one.probability  # hits for each root
-        budget, spent, cost, roots = share * samples, 0.0, 0.0, 0
-        batch = int(np.clip(budget / (len(levels) + 1 + growth) / 16, 50, 2**22 // inputs))
-        sums = np.zeros((2, len(means)))
-        while not roots or spent + 1.2 * cost < budget:
+        spent, roots, batch, sums = 0, 0, 50, np.zeros((2, len(means)))
+        while batch >= 50:
             before = target.points
             u, family, weight = split(limit, inputs, batch, levels, rng)
             roots += batch
-            cost = max(target.points - before, batch * len(levels) if one.region.end else 0, batch) + len(u)
-            spent += cost
+            spent += max(target.points - before, batch * (len(levels) + 1) if one.region.end else 0) + len(u)
+            # What a root costs is learnt on the way, and the last batches are small.
+            batch = int(min(roots, (share * samples - spent) * roots / spent / 3, 2**22 / inputs + 50))
             if len(u):
                 terms, inside = target.terms(u, regions)
                 terms *= weight * density / np.maximum(densities @ inside, density)[:, None]  # overlaps count once
@@ -131,12 +77,12 @@ def _estimate(target: Target, sampler: Sampler, samples: int, rng: np.random.Gen
     regions = target.regions(most=max(samples // 15_000, 1))
     pieces = sum(region.end is None for region in regions)
     n = int(np.clip(samples / (100 * pieces**0.7), 200, 10_000))
-    found: list[_Found] = []
+    found: list[Found] = []
     stalled = False
     for region in regions:
         rarest = max([RAREST, *(1e-5 * f.probability for f in found if f.region.end is None)])
         descent = descend(partial(target.limit, region), len(target.inputs), n, rarest, rng)
-        if one := _survey(target, region, descent, n, rng):
+        if one := survey(target, region, descent, n, rng):
             found += [one] if one.probability > rarest / 100 else []
         else:
             stalled |= region.end is None and descent.probability > rarest
@@ -152,7 +98,7 @@ def _estimate(target: Target, sampler: Sampler, samples: int, rng: np.random.Gen
         warnings.warn(
             "the failure region could not be covered, so the probability may be too low; raise samples", stacklevel=5
         )
-    return _by_mixture(target, found, Sampler(sampler.subject, left, int(rng.integers(2**63)), sampler.workers))
+    return _by_mixture(target, found, _fresh(sampler, left, rng))
 
 
 def sample_rare(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
@@ -165,15 +111,13 @@ def sample_rare(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
     samples -= len(y)
     frequencies = event.occurs(y).mean(axis=0)
     spreads = np.subtract(*np.quantile(y, [0.9, 0.1], axis=0))
-    counted = cache(
-        lambda: count_hits(Sampler(subject, samples, sampler.seed.entropy, sampler.workers), event, sensitivity)
-    )
+    counted = cache(partial(count_hits, _fresh(sampler, samples, rng), event, sensitivity))
     shape = frequencies.shape
     result = {name: np.zeros(shape) for name in ("value", "std_error", "upper_bound")}
     result |= {
         name: np.zeros((shape[0], len(subject.parameters), shape[1])) for name in ("gradient", "gradient_std_error")
     }
-    outside, unseen = np.zeros(shape), False
+    outside, searched = np.zeros(shape), frequencies < _COMMON
     for t, k in np.ndindex(shape):
         target = Target(
             subject,
@@ -184,28 +128,29 @@ def sample_rare(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
             parallel=event.system == "parallel",
             sensitivity=sensitivity,
         )
-        estimate = _estimate(target, sampler, samples, rng) if frequencies[t, k] < _COMMON else None
+        estimate = _estimate(target, sampler, samples, rng) if searched[t, k] else None
         if estimate is None or not estimate[1][0]:
             for name, array in result.items():
                 array[t, ..., k] = counted()[name][t, ..., k]
-            unseen |= not result["value"][t, k]
             continue
         (value, beyond, *gradient), (error, _, *gradient_error) = estimate
         bound = value * np.exp(1.645 * error / value) if value else 3 * error  # a rough estimate is skewed upwards
         for array, entry in zip(result.values(), (value, error, min(bound, 1), gradient, gradient_error), strict=True):
             array[t, ..., k] = entry
         outside[t, k] = beyond / value if value else 0
-    _warn(result, outside, unseen)
+    _warn(result, outside, _PER_INPUT * len(subject.inputs) if searched.any() else 0, sampler.samples)
     return result
 
 
-def _warn(result: Estimates, outside: Array, unseen: bool) -> None:
+def _warn(result: Estimates, outside: Array, needed: int, samples: int) -> None:
+    value = result["value"]
     findings = {
         f"{outside.max():.0%} of the failure probability lies outside the range of the points that the surrogate was "
         "fitted on, where it extrapolates; check it against the model there": outside.max() > 0.5,
-        "no failure was found, and the output has no slope that leads to one; quote `upper_bound`": unseen,
+        f"samples={samples} may miss a part of the failure region in this many inputs; take {needed}": samples < needed,
+        "no failure was found; quote `upper_bound`, which assumes that the search missed none": not value.all(),
         "a probability has a standard error above 25 %, which is itself uncertain; raise samples": np.any(
-            (result["value"] > 0) & (result["std_error"] > 0.25 * result["value"])
+            (value > 0) & (result["std_error"] > 0.25 * value)
         ),
     }
     for message, holds in findings.items():

@@ -99,8 +99,11 @@ def cover(seeds: Array, distance: float, enough: float) -> Mixture:
     """Fit to `seeds`, adding components at `distance` towards the worst covered until their mean weight is `enough`."""
     equal = np.ones(len(seeds))
     mixture = Mixture.at(seeds.mean(axis=0)).refitted(seeds, equal, 2)
-    while (weights := mixture.weights(seeds)).mean() > enough and len(mixture.shares) < MAX_COMPONENTS:
+    grown = [(mixture, (weights := mixture.weights(seeds)).mean())]
+    while grown[-1][1] > enough and len(grown) < MAX_COMPONENTS:
         worst = seeds[weights.argmax()]
         added = Mixture.at(worst * distance / np.linalg.norm(worst))
-        mixture = Mixture.joined([mixture, added], np.array([len(mixture.shares), 1.0])).refitted(seeds, equal, 4)
-    return mixture
+        mixture = Mixture.joined([mixture, added], np.array([len(grown), 1.0])).refitted(seeds, equal, 4)
+        grown.append((mixture, (weights := mixture.weights(seeds)).mean()))
+    # In many inputs, a further component gains something just by fitting the seeds' noise.
+    return min(grown, key=lambda pair: pair[1] * (1.02 + seeds.shape[1] / 400) ** len(pair[0].shares))[0]

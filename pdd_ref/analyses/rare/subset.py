@@ -91,7 +91,8 @@ def stragglers(limit: Limit, inputs: int, n: int, distance: float, rng: np.rando
 
     A widened sample is drawn, and chains carry its failures inwards.
     """
-    u = np.clip(max(distance / 2.2, 1.3) * rng.standard_normal((n, inputs)), -distance - 1.5, distance + 1.5)
+    u = max(distance / 2, 1.3) * rng.standard_normal((max(n, 800), inputs))  # a plane at that distance catches 2 %
+    u = np.clip(u, -distance - 1.5, distance + 1.5)
     u = u[limit(u) < 0][: max(n // CHAIN, 50)]
     if not len(u):
         return u
