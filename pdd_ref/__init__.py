@@ -9,7 +9,14 @@ from pdd_ref.analyses.density.indices import f_indices, f_indices_from_sample
 from pdd_ref.analyses.moments import moments
 from pdd_ref.analyses.probability import cdf, failure_probability
 from pdd_ref.analyses.sobol import sobol_indices
+from pdd_ref.design.criteria import MomentConstraint, ProbabilityConstraint, RobustObjective
+from pdd_ref.design.optimize import optimize
+from pdd_ref.design.pareto import pareto_front
+from pdd_ref.design.problem import DesignProblem
+from pdd_ref.design.result import DesignResult
 from pdd_ref.fits.gpce import fit_gpce
+from pdd_ref.fits.hdmr import fit_ehdmr, fit_hdmr
+from pdd_ref.fits.hybrid import fit_factorized_pdd, fit_hybrid_pdd
 from pdd_ref.fits.pdd import fit_pdd
 from pdd_ref.inputs.dependent import GaussianCopula, MultivariateLognormal, MultivariateNormal
 from pdd_ref.inputs.joint import Independent, inputs_from_dict
@@ -20,14 +27,19 @@ from pdd_ref.surrogates.surrogate import Surrogate
 __version__ = version("pdd-ref")
 __all__ = [
     "Constant",
+    "DesignProblem",
+    "DesignResult",
     "Exponential",
     "GaussianCopula",
     "Independent",
     "Lognormal",
+    "MomentConstraint",
     "MultivariateLognormal",
     "MultivariateNormal",
     "Normal",
     "OrthonormalBasis",
+    "ProbabilityConstraint",
+    "RobustObjective",
     "Surrogate",
     "TruncatedNormal",
     "Uniform",
@@ -36,9 +48,15 @@ __all__ = [
     "f_indices",
     "f_indices_from_sample",
     "failure_probability",
+    "fit_ehdmr",
+    "fit_factorized_pdd",
     "fit_gpce",
+    "fit_hdmr",
+    "fit_hybrid_pdd",
     "fit_pdd",
     "inputs_from_dict",
     "moments",
+    "optimize",
+    "pareto_front",
     "sobol_indices",
 ]

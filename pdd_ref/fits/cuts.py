@@ -3,13 +3,14 @@
 This is the referential dimensional decomposition of Rahman and Ren (2014), section 5.1.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pdd_ref.checks import Array, Indices, within_limit
-from pdd_ref.polynomials.terms import count_products, proper_subsets, subset_rank, subsets
+from pdd_ref.polynomials.terms import Terms, count_products, proper_subsets, subset_rank, subsets
 
 MAX_EVALUATIONS = 10_000_000
 
@@ -17,10 +18,13 @@ MAX_EVALUATIONS = 10_000_000
 class Cuts:
     """The distinct points of all cuts through `reference`, made on demand.
 
-    nodes[i] are the values that input i takes besides its reference value. An input without any is in no cut.
+    nodes[i] are the values that input i takes besides its reference value. An input without any is in no cut. With `through`,
+    one slot for each of the others, a pair's cut keeps only its two lines through those slots.
     """
 
-    def __init__(self, reference: Array, nodes: Sequence[Array], reduction: int) -> None:
+    def __init__(
+        self, reference: Array, nodes: Sequence[Array], reduction: int, through: Indices | None = None
+    ) -> None:
         counts = np.array([len(values) for values in nodes])
         self.reference, self.active, self.slots = reference, np.flatnonzero(counts), int(counts.max())
         self.reduction = min(reduction, len(self.active))
@@ -37,6 +41,9 @@ class Cuts:
             for axis in range(size):
                 filled = np.arange(self.slots) < counts[self.active][chosen[:, axis], None]
                 real = real[..., None] & filled.reshape(-1, *(1,) * axis, self.slots)
+            if through is not None and size == 2:
+                on_line = np.arange(self.slots) == through[chosen, None]
+                real &= on_line[:, 0, :, None] | on_line[:, 1, None, :]
             self._places.append(np.flatnonzero(real))
         self._starts = np.cumsum([0, *map(len, self._places)])
 
@@ -77,3 +84,40 @@ class Cuts:
                 values -= np.expand_dims(found[len(axes)][self.rank(size, axes)], others)
             found.append(values)
         return found
+
+    def stacked(self, matrices: Sequence[Array]) -> Array:
+        """One matrix (degree, slot) for each input in `active`, padded with zeros to one array."""
+        stack = np.zeros((len(matrices), max(map(len, matrices), default=1), self.slots))
+        for padded, matrix in zip(stack, matrices, strict=True):
+            padded[: matrix.shape[0], : matrix.shape[1]] = matrix
+        return stack
+
+    def expand(self, components: list[Array], projections: Array, interactions: int) -> list[Array]:
+        """The sum of the components in orthonormal functions: by size up to `interactions`, (subset, degree − 1, …, K).
+
+        projections[i] takes the values at the nodes of an input to the coefficients of degree 0, 1, …
+        """
+        degrees, outputs = projections.shape[1] - 1, components[0].shape[-1]
+        blocks = [np.zeros((len(self.subsets[size]), *(degrees,) * size, outputs)) for size in range(interactions + 1)]
+        for size, values in reversed(list(enumerate(components))):  # the small, high-order parts are summed first
+            for axis in range(size):
+                stacked = values.reshape(len(values), (degrees + 1) ** axis, self.slots, -1)
+                values = projections[self.subsets[size][:, axis], None] @ stacked
+            values = values.reshape(len(values), *(degrees + 1,) * size, outputs)
+            for kept in range(min(size, interactions) + 1):
+                for axes in itertools.combinations(range(size), kept):  # degree 0 along the other axes
+                    part = values[:, *(slice(1, None) if axis in axes else 0 for axis in range(size))]
+                    if kept == size:
+                        blocks[kept] += part
+                    else:
+                        np.add.at(blocks[kept], self.rank(size, axes), part)
+        return blocks
+
+    def coefficients(self, terms: Terms, blocks: list[Array]) -> Array:
+        """The entries of `expand` that belong to some terms, as (term, K)."""
+        coefficients = np.empty((len(terms), blocks[0].shape[-1]))
+        for size, block in enumerate(blocks):
+            if len(rows := np.flatnonzero(terms.sizes == size)):
+                rank = subset_rank(np.searchsorted(self.active, terms.inputs[rows, :size]), len(self.active))
+                coefficients[rows] = block[rank, *(terms.degrees[rows, :size] - 1).T]
+        return coefficients

@@ -1,15 +1,12 @@
 """Generalized polynomial chaos, by least squares on a quasi-random design."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 from scipy.linalg import lstsq
-from scipy.special import ndtri
-from scipy.stats import qmc
 
-from pdd_ref.checks import Array, integer, seed_sequence, within_limit
+from pdd_ref.checks import integer, within_limit
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.polynomials.whitening import OrthonormalBasis
 from pdd_ref.runs.runner import Model, Runner, RunOptions
@@ -63,7 +60,7 @@ def fit_gpce(
         raise ValueError(f"samples={count} gives fewer points than the {len(basis)} terms; give about three for each")
     within_limit("entries in the least-squares matrix", count * len(basis), _MAX_MATRIX, "lower samples or order")
     runner = Runner(model, inputs.names, **running)
-    x = quasi_random(inputs, count, seed)
+    x = inputs.quasi_sample(count, seed=seed)
     matrix = basis(x)
     singular = np.linalg.svd(matrix, compute_uv=False)
     if not singular[-1] * _MAX_CONDITION > singular[0]:
@@ -80,9 +77,5 @@ def fit_gpce(
     return PolynomialSurrogate(basis.products, coefficients, origin, basis.gram)
 
 
-def quasi_random(inputs: Inputs, count: int, seed: int | None) -> Array:
-    """Scrambled Sobol points that follow the law of `inputs`."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # any count will do for least squares
-        cube = qmc.Sobol(len(inputs), rng=np.random.default_rng(seed_sequence(seed)), bits=52).random(count)
-    return inputs.from_normal(ndtri(cube))
+def quasi_random(inputs: Inputs, count: int, seed: int):  # type: ignore
+    return inputs.quasi_sample(count, seed=seed)

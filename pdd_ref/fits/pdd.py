@@ -1,22 +1,22 @@
 """Polynomial dimensional decomposition, by dimension-reduction integration."""
 
-import itertools
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from dataclasses import dataclass
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdd_ref.checks import Array, integer
-from pdd_ref.fits.cuts import Cuts
+from pdd_ref.fits.cuts import MAX_EVALUATIONS, Cuts
 from pdd_ref.inputs.joint import Inputs, as_inputs
 from pdd_ref.polynomials.basis import Basis
 from pdd_ref.polynomials.gram import Gram, require_dense
-from pdd_ref.polynomials.terms import Terms, subset_rank
+from pdd_ref.polynomials.terms import Terms
 from pdd_ref.polynomials.truncation import Truncation
 from pdd_ref.polynomials.univariate import MAX_ORDER, Polynomials, polynomials
 from pdd_ref.polynomials.whitening import whitening
-from pdd_ref.runs.runner import Model, Runner, RunOptions
+from pdd_ref.runs.runner import Model, Points, Runner, RunOptions
 from pdd_ref.surrogates.polynomial import PolynomialSurrogate
 from pdd_ref.surrogates.surrogate import Origin
 
@@ -32,6 +32,8 @@ def fit_pdd(
     reduction: int | None = None,
     points: int | None = None,
     reference: ArrayLike | Mapping[str, float] | None = None,
+    samples: int | None = None,
+    seed: int | None = 0,
     outputs: Sequence[str] | None = None,
     **running: Unpack[RunOptions],
 ) -> PolynomialSurrogate:
@@ -61,6 +63,8 @@ def fit_pdd(
     reference
         The point that the cuts pass through, in full or as a dict of some inputs. By default the mean, and in normal
         space the median.
+    samples, seed
+        Find the coefficients by quasi-Monte Carlo on this many scrambled Sobol points, in place of the cuts.
     outputs
         Names for the K outputs.
     executor, cache, model_id
@@ -74,29 +78,112 @@ def fit_pdd(
     >>> round(surrogate.mean, 9), round(surrogate.variance, 9), surrogate.evaluations
     (1.0, 24.0, 19)
     """
+    settings: dict[str, Any] = {
+        "norm": norm,
+        "space": space,
+        "reduction": reduction,
+        "points": points,
+        "samples": samples,
+        "seed": seed,
+    }
+    return additive_fit(
+        model,
+        inputs,
+        interactions=interactions,
+        order=order,
+        reference=reference,
+        outputs=outputs,
+        **settings,
+        **running,
+    ).surrogate
+
+
+@dataclass(frozen=True)
+class AdditiveFit:
+    """A PDD with the runs behind it, on which the factorized and the hybrid forms build."""
+
+    surrogate: PolynomialSurrogate
+    runner: Runner
+    settings: dict[str, object]
+    families: list[Polynomials]
+    x: Points
+    y: Array
+
+    def full_rule(self) -> tuple[Array, Array, Array]:
+        """The points, values and weights of the Gauss rule, which is a full one if the reduction was N."""
+        x, weights = self.x[:], np.ones(len(self.x))
+        for family, column in zip(self.families, x.T, strict=True):
+            t, w = family.gauss()
+            weights *= w[np.searchsorted((t[1:] + t[:-1]) / 2, family.coordinate(column))]
+        return x, self.y, weights
+
+
+def additive_fit(
+    model: Model,
+    inputs: Inputs,
+    *,
+    interactions: int,
+    order: int,
+    norm: str | None = None,
+    space: str = "physical",
+    reduction: int | None = None,
+    points: int | None = None,
+    reference: ArrayLike | Mapping[str, float] | None = None,
+    samples: int | None = None,
+    seed: int | None = 0,
+    outputs: Sequence[str] | None = None,
+    **running: Unpack[RunOptions],
+) -> AdditiveFit:
     inputs = as_inputs(inputs)
     independent = inputs.copula is None
-    chosen_norm = ("max" if independent else "total") if norm is None else norm
-    truncation = Truncation.checked(inputs, interactions, order, chosen_norm, space)
+    truncation = Truncation.checked(inputs, interactions, order, norm or ("max" if independent else "total"), space)
     if not independent:
         require_dense(truncation.count)
-    r = integer("reduction", interactions if reduction is None else reduction, least=interactions, most=len(inputs))
-    n = integer("points", order + 1 if points is None else points, least=order + 1, most=MAX_ORDER + 1)
     runner = Runner(model, inputs.names, **running)
-    families = [polynomials(law, n - 1, space) for law in inputs.laws]
-    cuts, projections = _gauss_cuts(families, _reference(inputs, families, reference), r)
+    if samples is None:
+        r = integer("reduction", interactions if reduction is None else reduction, least=interactions, most=len(inputs))
+        n = integer("points", order + 1 if points is None else points, least=order + 1, most=MAX_ORDER + 1)
+        families = [polynomials(law, n - 1, space) for law in inputs.laws]
+        cuts, projections = _gauss_cuts(families, _reference(inputs, families, reference), r)
+    elif any(setting is not None for setting in (reduction, points, reference)):
+        raise ValueError(f"samples={samples} takes the place of the cuts, and so of reduction, points and reference")
     basis = Basis(inputs, truncation.terms(), space)
     gram = None if independent else Gram(basis)
-    if gram is not None:
-        whitening(gram)  # refuses an ill-conditioned basis before the model has run
+    white = None if gram is None else whitening(gram)  # refuses an ill-conditioned basis before the model has run
 
-    blocks = _interpolate(cuts, projections, runner(cuts), truncation.interactions if independent else cuts.reduction)
-    coefficients = _coefficients_of(basis.terms, cuts, blocks)
-    if not independent:
-        coefficients += _dropped_terms(basis, cuts, blocks, families)
-    settings = {"norm": norm, "space": space if space == "normal" else None, "reduction": reduction, "points": points}
-    origin = Origin.of("pdd", runner, outputs, interactions=interactions, order=order, **settings)
-    return PolynomialSurrogate(basis, coefficients, origin, gram)
+    if samples is None:
+        x: Points = cuts
+        y = runner(x)
+        blocks = cuts.expand(
+            cuts.components(y), projections, truncation.interactions if independent else cuts.reduction
+        )
+        coefficients = cuts.coefficients(basis.terms, blocks)
+        if not independent:
+            coefficients += _dropped_terms(basis, cuts, blocks, families)
+    else:
+        x, families = inputs.quasi_sample(integer("samples", samples, least=2, most=MAX_EVALUATIONS), seed=seed), []
+        y = runner(x)
+        coefficients = _by_averaging(basis, white, x, y)
+    settings = {
+        "interactions": interactions,
+        "order": order,
+        "norm": norm,
+        "space": space if space == "normal" else None,
+    }
+    settings |= {"reduction": reduction, "points": points, "samples": samples}
+    surrogate = PolynomialSurrogate(basis, coefficients, Origin.of("pdd", runner, outputs, **settings), gram)
+    return AdditiveFit(surrogate, runner, dict(settings), families, x, y)
+
+
+def _by_averaging(basis: Basis, white: Array | None, x: Points, y: Array) -> Array:
+    """E[y·ψ] by quasi-Monte Carlo (Yadav and Rahman 2014, section 5.2), with the mean taken out first."""
+    mean, chunk = y.mean(axis=0), max(2**22 // len(basis), 1)
+    sums = np.zeros((len(basis), y.shape[1]))
+    for start in range(0, len(x), chunk):
+        sums += basis(x[start : start + chunk]).T @ (y[start : start + chunk] - mean)
+    coefficients = (sums if white is None else white.T @ (white @ sums)) / len(x)
+    coefficients[0] += mean
+    return coefficients
 
 
 def _reference(inputs: Inputs, families: list[Polynomials], given: ArrayLike | Mapping[str, float] | None) -> Array:
@@ -122,39 +209,7 @@ def _gauss_cuts(families: list[Polynomials], reference: Array, reduction: int) -
         nodes.append(x[apart])
         matrices.append(family.projection(family.coordinate(x))[:, apart])
     cuts = Cuts(reference, nodes, reduction)
-    projections = np.zeros((len(cuts.active), max(map(len, matrices)), cuts.slots))
-    for projection, i in zip(projections, cuts.active, strict=True):
-        projection[: matrices[i].shape[0], : matrices[i].shape[1]] = matrices[i]
-    return cuts, projections
-
-
-def _interpolate(cuts: Cuts, projections: Array, y: Array, interactions: int) -> list[Array]:
-    """The polynomial through the cuts: by size up to `interactions`, coefficients (subset, degree − 1, …, K)."""
-    degrees, outputs = projections.shape[1] - 1, y.shape[1]
-    blocks = [np.zeros((len(cuts.subsets[size]), *(degrees,) * size, outputs)) for size in range(interactions + 1)]
-    for size, values in reversed(list(enumerate(cuts.components(y)))):  # the small, high-order parts are summed first
-        for axis in range(size):
-            stacked = values.reshape(len(values), (degrees + 1) ** axis, cuts.slots, -1)
-            values = projections[cuts.subsets[size][:, axis], None] @ stacked
-        values = values.reshape(len(values), *(degrees + 1,) * size, outputs)
-        for kept in range(min(size, interactions) + 1):
-            for axes in itertools.combinations(range(size), kept):  # degree 0 along the other axes
-                part = values[:, *(slice(1, None) if axis in axes else 0 for axis in range(size))]
-                if kept == size:
-                    blocks[kept] += part
-                else:
-                    np.add.at(blocks[kept], cuts.rank(size, axes), part)
-    return blocks
-
-
-def _coefficients_of(terms: Terms, cuts: Cuts, blocks: list[Array]) -> Array:
-    coefficients = np.empty((len(terms), blocks[0].shape[-1]))
-    for size, block in enumerate(blocks):
-        rows = np.flatnonzero(terms.sizes == size)
-        if len(rows):
-            rank = subset_rank(np.searchsorted(cuts.active, terms.inputs[rows, :size]), len(cuts.active))
-            coefficients[rows] = block[rank, *(terms.degrees[rows, :size] - 1).T]
-    return coefficients
+    return cuts, cuts.stacked([matrices[i] for i in cuts.active])
 
 
 def _dropped_terms(basis: Basis, cuts: Cuts, blocks: list[Array], families: list[Polynomials]) -> Array:
@@ -171,6 +226,6 @@ def _dropped_terms(basis: Basis, cuts: Cuts, blocks: list[Array], families: list
             kept, dropped = np.flatnonzero(rows >= 0), np.flatnonzero((rows < 0) & (box.sizes == size))
             if len(dropped):
                 gram = Gram(Basis(basis.inputs, box, basis.space)).matrix
-                overlap = gram[np.ix_(kept, dropped)] @ _coefficients_of(box[dropped], cuts, blocks)
+                overlap = gram[np.ix_(kept, dropped)] @ cuts.coefficients(box[dropped], blocks)
                 added[rows[kept]] += np.linalg.solve(gram[np.ix_(kept, kept)], overlap)
     return added

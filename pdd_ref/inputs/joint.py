@@ -1,5 +1,6 @@
 """The joint law of the inputs: marginal laws, tied by a Gaussian copula or not at all."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
+from scipy.special import ndtri
 
 from pdd_ref.checks import Array, choice, finite_array, integer, labels, nearest, seed_sequence
 from pdd_ref.inputs.law import Law, slope_at_zero
@@ -93,6 +95,13 @@ class Inputs(ABC):
         """`n` random points, as an (n, N) array."""
         shape = (integer("n", n, least=0), len(self))
         return np.ascontiguousarray(self.from_normal(np.random.default_rng(seed_sequence(seed)).standard_normal(shape)))
+
+    def quasi_sample(self, n: int, *, seed: int | None = None) -> Array:
+        """`n` scrambled Sobol points that follow this law."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")  # any count will do
+            cube = stats.qmc.Sobol(len(self), rng=np.random.default_rng(seed_sequence(seed)), bits=52).random(n)
+        return self.from_normal(ndtri(cube))
 
     def points(self, x: ArrayLike) -> Array:
         """x as an (n, N) array of floats."""

@@ -15,6 +15,8 @@ SPACES = ("physical", "normal")
 class Basis:
     """The functions Π ψ_j(x_i) of some terms. They are orthonormal if the inputs are independent."""
 
+    polynomial = True
+
     def __init__(self, inputs: Inputs, terms: Terms, space: str = "physical") -> None:
         self.inputs, self.terms, self.space = inputs, terms, space
         highest = np.zeros(len(inputs), dtype=np.intp)
@@ -61,9 +63,12 @@ class Basis:
 
     def table(self, x: Array) -> Array:
         """A row of ones, then the monic polynomials by degree and input, with the points last."""
-        tabulator = Tabulator(self, len(x))
+        tabulator = self.tabulator(len(x))
         tabulator.fill(x)
         return tabulator.table
+
+    def tabulator(self, points: int) -> "Tabulator":
+        return Tabulator(self, points)
 
 
 class Tabulator:

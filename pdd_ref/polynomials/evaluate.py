@@ -9,7 +9,7 @@ polynomials, and those of many outputs, are cheaper term by term.
 import numpy as np
 
 from pdd_ref.checks import Array, Indices
-from pdd_ref.polynomials.basis import Basis, Tabulator, product_of_rows
+from pdd_ref.polynomials.basis import Basis, product_of_rows
 
 _CACHED_NUMBERS = 40_000  # a table of this size stays in the processor's second-level cache
 _FLOPS_PER_PASS = 25  # a matrix product does about this many operations while numpy passes over one number
@@ -54,7 +54,7 @@ class Evaluator:
         chunk = int(np.clip(_CACHED_NUMBERS // max(self.rows, self.basis.height), 256, 4096))
         chunk = max(min(chunk // 8 * 8, 2**24 // self.rows, len(x)), 1)
         y = np.empty((self.outputs, len(x)))
-        tabulator = Tabulator(self.basis, chunk)
+        tabulator = self.basis.tabulator(chunk)
         table, sums = tabulator.table, np.empty((self.rows if self.panels else 0, chunk))
         for start in range(0, len(x), chunk):
             start = min(start, len(x) - chunk)  # the last chunk overlaps its neighbour, and so fits the buffers

@@ -34,8 +34,8 @@ class Gram:
     def __init__(self, basis: Basis) -> None:
         require_dense(len(basis))
         self.basis = basis
-        self.closed_form = all(isinstance(family.law, MeanAndSpread) for family in basis.families.values())
-        self.exact = self.closed_form or basis.space == "normal"
+        closed_form = all(isinstance(family.law, MeanAndSpread) for family in basis.families.values())
+        self.exact = basis.polynomial and (closed_form or basis.space == "normal")
 
     @cached_property
     def matrix(self) -> Array:
@@ -83,7 +83,7 @@ class Gram:
     def derivative(self, centered: Array, parameter: Parameter) -> Array:
         """Derivatives of the mean and of the variance of polynomials of mean zero, with coefficients (term, K).
 
-        Only for a `closed_form` matrix in physical space.
+        Only for an `exact` matrix in physical space.
         """
         inputs, moments = self.basis.inputs, self._power_moments
         powers = self._in_powers(centered)

@@ -26,12 +26,14 @@ def central_moments(
     normal = all(isinstance(family.law, Normal) for family in basis.families.values())
     if inputs.copula is None:
         degrees = [family.order for family in basis.families.values()]
-        polynomial = basis.space == "physical" or normal or not parameters
+        integrable = basis.space == "physical" or normal or not parameters
     else:  # in the independent normals behind the inputs, only the total degree is bounded
         degrees = [int(basis.terms.degrees.sum(axis=1).max())] * len(active)
-        polynomial = normal or (basis.space == "normal" and not parameters)
+        integrable = normal or (basis.space == "normal" and not parameters)
     exact = [order * degree // 2 for degree in degrees]
-    if not polynomial or max(exact, default=0) > MAX_ORDER or math.prod(n + 1 for n in exact) > _MOST_POINTS:
+    if not (basis.polynomial and integrable):
+        return None
+    if max(exact) > MAX_ORDER or math.prod(n + 1 for n in exact) > _MOST_POINTS:
         return None
 
     def under(law: Inputs) -> Array:

@@ -68,6 +68,6 @@ def _fit(problem: Problem, name: str) -> Any:
         cube = qmc.LatinHypercube(len(inputs.names), rng=_seed(problem, name)).random(settings.pop("runs"))
         x = problem.inputs.from_normal(ndtri(cube))
         return pdd.fit_data(x, problem.model(x), inputs, **settings)
-    if method.fit in ("gpce", "adaptive"):
+    if method.fit in ("gpce", "adaptive", "hybrid_pdd"):
         settings.setdefault("seed", _seed(problem, name))
     return getattr(pdd, f"fit_{method.fit}")(problem.model, inputs, **settings)
