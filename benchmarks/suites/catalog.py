@@ -4,6 +4,7 @@ import json
 import math
 import os
 import shelve
+import statistics
 import subprocess
 import sys
 from dataclasses import replace
@@ -63,14 +64,17 @@ class Method(Suite):
             return runs[label]
 
     def track_error(self, shelf, label):
-        """The largest relative error among the method's quantities, but no less than rounding and sampling noise."""
-        errors = [ROUNDING]
+        """The geometric mean of the quantities' relative errors, each no less than rounding and sampling noise.
+
+        The largest would nearly always be a sampled one, and would hide any loss in the exact moments.
+        """
+        errors = []
         for row in self._graded(shelf, label):
+            if row["value"] is None or not math.isfinite(row["value"]):  # asv would take NaN for a skip
+                raise ArithmeticError(f"{label}: {row['quantity']} is {row['value']}. {row['note']}")
             noise = STANDARD_ERRORS * math.hypot(row["std_error"] or 0.0, row["baseline_uncertainty"])
-            errors += [abs(row["value"] - row["baseline"]) / row["scale"], noise / row["scale"]]
-        if len(errors) == 1 or not all(map(math.isfinite, errors)):  # asv would take NaN for a skip
-            raise ArithmeticError(f"{label} gave no finite answer")
-        return max(errors)
+            errors.append(max(abs(row["value"] - row["baseline"]), noise, ROUNDING * row["scale"]) / row["scale"])
+        return statistics.geometric_mean(errors)
 
     def track_failures(self, shelf, label):
         return sum(row["verdict"] in ("fail", "error") for row in self._graded(shelf, label))

@@ -11,7 +11,7 @@ def published_rows() -> dict[str, list[dict[str, Any]]]:
     """For each case, one row a figure. Differences are in percent of the quantity's scale."""
     rows: dict[str, list[dict[str, Any]]] = {}
     for case in map(pdd_cases.get, pdd_cases.names()):
-        if not any(source.published for source in (case, *case.known, *case.suggested)):
+        if not (case.published or any(m.published for m in case.known) or any(s.published for s in case.suggested)):
             continue  # without asking for its answers, which a user's case may have to derive
         figures: list[tuple[str, str, float, Any]] = []
         figures += [("", name, q.published, None) for name, q in case.quantities.items() if q.published is not None]

@@ -82,7 +82,7 @@ def _trend(
     lines: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for method, series in methods.items():
         for measure in MEASURES:
-            cells = tables[measure][np.ix_(runs, series)]
+            cells = tables[measure][runs[:, None], series]
             if measure == "digits":
                 line = _mean(np.clip(cells, 0, -np.log10(ROUNDING)).T)
             else:

@@ -151,8 +151,8 @@ def _moved(
             for row, count in zip(rows[first].tolist(), counts.tolist(), strict=True):
                 implementation, case, method, quantity = tables.keys[series[row]]
                 which = (quantity, count - 1) if measure in ("verdict", "digits") else ("", 0)
-                values = before[measure][row], after[measure][row]
-                yield Change(kind, measure, run, int(previous[row]), implementation, case, method, *which, *values)
+                values = {"old": before[measure][row], "new": after[measure][row]}
+                yield Change(kind, measure, run, int(previous[row]), implementation, case, method, *which, **values)
 
 
 def _came_or_went(
