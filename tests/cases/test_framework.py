@@ -52,7 +52,8 @@ def declare(answers, **fields):
 
 def test_reading_the_whole_catalog_imports_nothing_heavy():
     script = (
-        "import sys, pdd_cases as p; [(c.quantities, c.methods, c.suggestions) for c in map(p.get, p.names())];"
+        "import sys, pdd_cases as p;"
+        "[(c.quantities, c.methods, c.suggestions) for c in map(p.get, p.names()) if p.stored.read(c)];"
         "print([m for m in ('sympy', 'mpmath', 'skfem', 'pdd_ref', 'xarray') if m in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"

@@ -19,8 +19,16 @@ SLOW_MODELS = {"base_isolation": 2**13}  # runs that take about two seconds
 every_case = pytest.mark.parametrize("name", NAMES)
 
 
-def runnable(name):
+def with_stored_answers(name):
+    """Fails at once where reading the case would start a derivation."""
     case = pdd_cases.get(name)
+    record = stored.read(case)
+    assert record and set(record.answers) == set(case.derivations), f"run: python -m pdd_cases derive {name}"
+    return case
+
+
+def runnable(name):
+    case = with_stored_answers(name)
     if case.missing:
         pytest.skip(f"needs {case.missing}")
     return case
@@ -92,16 +100,12 @@ def test_a_model_that_drifts_from_its_formula_is_noticed(name, drift, noticed):
 
 @every_case
 def test_the_stored_answers_belong_to_the_model_as_it_is(name):
-    case = runnable(name)
-    record = stored.read(case)
-    advice = f"run: python -m pdd_cases derive {name}"
-    assert record is not None and set(record.answers) == set(case.derivations), advice
-    assert not case.stale, advice
+    assert not runnable(name).stale, f"run: python -m pdd_cases derive {name}"
 
 
 @every_case
 def test_baselines_are_ten_times_sharper_than_their_tolerance(name):
-    case = pdd_cases.get(name)
+    case = with_stored_answers(name)
     assert [q.name for q in case.quantities.values() if 10 * q.uncertainty > q.tolerance] == []
     for method in case.methods.values():
         blunt = [key for key, own in method.answers.items() if 10 * own.uncertainty > case.quantities[key].tolerance]
@@ -110,7 +114,7 @@ def test_baselines_are_ten_times_sharper_than_their_tolerance(name):
 
 @every_case
 def test_some_setting_of_the_default_run_can_be_accurate_on_every_quantity(name):
-    case = pdd_cases.get(name)
+    case = with_stored_answers(name)
     covered = {q for s in case.suggestions if not s.coarse and (case.thorough or not s.thorough) for q in s.quantities}
     for method in case.methods.values():
         if case.thorough or not method.thorough:
@@ -125,7 +129,7 @@ def test_some_setting_of_the_default_run_can_be_accurate_on_every_quantity(name)
 
 @every_case
 def test_a_case_is_fully_described(name):
-    case = pdd_cases.get(name)
+    case = with_stored_answers(name)
     assert case.name == name and case.title and case.statement and case.source
     assert all(q.baseline.derivation.startswith("pdd_cases.") for q in case.quantities.values())
     assert all(reason for _, reason in case.tolerances.values())

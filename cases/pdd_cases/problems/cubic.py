@@ -1,6 +1,6 @@
 """A cubic polynomial of four exponential or Weibull inputs (Rahman and Ren 2014, section 6.2)."""
 
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def truncation(case: Case, method: MethodName) -> Answers:
     def higher_moments(inputs: Inputs) -> dict[str, float]:
         nodes, weights = gauss_rule(inputs.laws["x1"], 7)  # exact for the fourth power of a cubic
         y = expansion(np.stack(np.meshgrid(*[nodes] * 4), axis=-1).reshape(-1, 4))
-        return {f"moment[{r}]": reduce(np.kron, [weights] * 4) @ y**r for r in (3, 4)}
+        return {f"moment[{r}]": float(np.prod(np.meshgrid(*[weights] * 4), axis=0).ravel() @ y**r) for r in (3, 4)}
 
     answers = truncated_moments(case, method)
     if not expansion.normal_space:

@@ -1,6 +1,7 @@
 """Oakley and O'Hagan's function of 15 normal inputs (Rahman and Ren 2014, section 6.1; Rahman 2016, section 4.2)."""
 
 import json
+import math
 from collections.abc import Callable
 from functools import cache
 from itertools import combinations
@@ -102,7 +103,7 @@ def density_indices(case: Case, function: Callable[[Array], Array] = model) -> A
         for name, value in indices(table, i).items():
             jackknife = np.array([estimate[name] for estimate in left_out])
             bias, error = (replicates - 1) * (jackknife.mean() - value), (replicates - 1) ** 0.5 * jackknife.std()
-            error = np.linalg.norm([error, bias, value - wider[name]])
+            error = math.hypot(error, bias, value - wider[name])
             answers[name] = Baseline(value - bias, error, "sampled", samples=samples, seed=seed)
     return {name: answers[name] for name in table_3(0)}
 

@@ -47,7 +47,7 @@ def by_homogeneity(case: Case) -> Answers:
 
     rate = 2 * LAW.log_parameters[1] / 3
     slopes = {
-        key: np.subtract(*(LAW.at(**{key: LAW[key] + h}).log_parameters for h in (1e-5, -1e-5))) / 2e-5
+        key: np.array([1, -1]) @ [LAW.at(**{key: LAW[key] + h}).log_parameters for h in (1e-5, -1e-5)] / 2e-5
         for key in ("mean", "std")
     }
 
@@ -87,7 +87,7 @@ def tails(function: Callable[[Array], Array]) -> Answers:
 
 def additive(case: Case, method: MethodName) -> Answers:
     answers = {**truncated_moments(case, method), **tails(cut_expansion(case, method))}
-    return {name: a for name, a in answers.items() if method.settings["interactions"] > 1 or name not in DEEPEST}
+    return {name: a for name, a in answers.items() if method.settings["interactions"] == 2 or name not in DEEPEST}
 
 
 def factorized(case: Case, method: MethodName) -> Answers:
@@ -130,7 +130,10 @@ CASES = [
             # Eigenvalues that nearly cross are not smooth: even a trivariate PDD of order 4 is 15 % off on some.
             Suggestion("monte_carlo+finite_difference", ["moments"]),
             Suggestion(f"pdd({SETTINGS})", DEEPEST, 10**6, coarse=True),
-            *(Suggestion(f"hybrid_pdd({SETTINGS},weight_samples={n})", TAILS, 10**6, coarse=True) for n in (100, 500)),
+            *(
+                Suggestion(f"hybrid_pdd({SETTINGS},weight=equation_54,weight_samples={n})", TAILS, 10**6, coarse=True)
+                for n in (100, 500)
+            ),
         ],
     )
 ]

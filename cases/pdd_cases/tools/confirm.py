@@ -120,14 +120,15 @@ def _histograms(case: Case, asked: Sequence[QuantityName], samples: int, rng: np
     """Density-based indices of single inputs. Their error is mostly bias, which no batch shows: allow 1 % + 0.002."""
     from scipy.special import ndtr
 
-    def cells(values: Array) -> Array:
+    def cells(values: Array) -> np.ndarray:
         return np.searchsorted(np.quantile(values[::8], ndtr(np.linspace(-3, 3, 49))), values)
 
     x = case.inputs.sample(samples, seed=rng)
     y = in_chunks(case.model, x)
     for output in dict.fromkeys(q.output for q in asked):
         own = [q for q in asked if q.output == output]
-        columns, indices = cells(output_of(case, own[0], y)), {}
+        columns = cells(output_of(case, own[0], y))
+        indices: dict[str, float] = {}
         for name in dict.fromkeys(q.subset[0] for q in own):
             table = np.bincount(50 * cells(x[:, case.inputs.names.index(name)]) + columns, minlength=2500)
             rows = table.reshape(50, 50).sum(axis=1)

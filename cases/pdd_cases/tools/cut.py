@@ -102,7 +102,8 @@ def cut_expansion(case: Case, method: MethodName) -> Interpolant:
     values = [law.from_normal(x) if normal_space else x for law, (x, _) in zip(laws, rules, strict=True)]
     centre = case.inputs.from_normal(np.zeros((1, len(laws))))[0] if normal_space else case.inputs.mean
 
-    terms, distinct = {}, set()
+    terms = {}
+    distinct: set[int] = set()
     for size in range(reduction + 1):
         weight = 1 if size == reduction else (-1) ** (reduction - size) * comb(len(laws) - size - 1, reduction - size)
         for subset in combinations(range(len(laws)), size) if weight else ():

@@ -10,7 +10,7 @@ from pdd_cases.tools.symbolic import rational, raw_moment
 
 def normal_grid(step: float = 0.1, reach: float = 16.0) -> tuple[Array, Array]:
     """Nodes and weights of the trapezoidal rule for a standard normal input, exact to rounding if all is analytic."""
-    z = step * np.arange(-round(reach / step), round(reach / step) + 1)
+    z: Array = step * np.arange(-round(reach / step), round(reach / step) + 1, dtype=np.float64)
     weights = np.exp(-(z**2) / 2)
     return z, weights / weights.sum()
 

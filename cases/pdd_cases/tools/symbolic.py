@@ -104,7 +104,7 @@ def polynomials(case: Case) -> dict[str | None, Expression]:
     import sympy
 
     x = symbols(case.inputs)
-    outputs = np.ravel(case.model(np.array([x], dtype=object)))
+    outputs: Expression = np.ravel(case.model(np.array([x], dtype=object)))
     exact = [y.xreplace({number: rational(number) for number in y.atoms(sympy.Float)}) for y in outputs]
     return dict(zip(case.outputs or [None], (sympy.Poly(y, *x) for y in exact), strict=True))
 
