@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
-from importlib.util import find_spec
 from typing import NoReturn
 
 __all__ = ["main"]
@@ -25,8 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"pdd-ref {metadata.version('pdd-ref')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if find_spec(f"pdd_cli.{name}"):
-            import_module(f"pdd_cli.{name}").register(subparsers)
+        import_module(f"pdd_cli.{name}").register(subparsers)
     args = parser.parse_args(argv)
     try:
         status = args.run(args)

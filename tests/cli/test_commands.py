@@ -113,6 +113,7 @@ def test_cases(run):
         ("verify ishigami --tolerance nan", "tolerance=nan"),
         ("verify ishigami --timeout 0", "timeout=0"),
         ("verify ishigami --out file/out", "cannot write to the folder"),
+        ("verify ishigami --scheduler 127.0.0.1::x", "scheduler"),
         ("check absent.csv", "absent.csv: No such file"),
         ("check file", "file is empty"),
         ("evaluate 'cubic_*' file", "must name one case"),
@@ -124,3 +125,11 @@ def test_bad_usage_is_one_line_and_status_2(run, command, cause):
     status, out, err = run(command)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_a_case_that_changed_under_its_stored_answers_is_refused(run, monkeypatch):
+    Path("edited_module.py").write_text(OWN)
+    monkeypatch.setattr(pdd_cases.Case, "stale", True)
+    status, _, err = run("verify edited_module:CASE")
+    assert status == 2
+    assert "'square' has changed under its stored answers" in err

@@ -1,5 +1,6 @@
 """Spread isolated tasks over this machine's cores, or over the workers of a Dask cluster."""
 
+import pkgutil
 import sys
 import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
@@ -12,10 +13,12 @@ from typing import Any
 
 import cloudpickle
 
+from pdd_cases import problems
 from pdd_verify.isolation import Limits, Pool, Stopped
 from pdd_verify.solving import Implementation, explain
 
-_PRELOAD = (__name__, "scipy.stats")
+_CATALOG = [module.name for module in pkgutil.iter_modules(problems.__path__, f"{problems.__name__}.")]
+_PRELOAD = (__name__, "scipy.stats", *_CATALOG)
 _POOLS: dict[str, Pool] = {}  # by run, since a Dask worker outlives one, and may serve several
 
 
@@ -103,8 +106,10 @@ def _cluster(address: str, run: str) -> Iterator[Executor]:
     if not find_spec("distributed"):
         raise ValueError("scheduler needs an extra: pip install 'pdd-ref[dask]'")
     from distributed import Client
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(address)  # a Client that fails on a malformed address hangs when it is collected
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach the scheduler {address!r}: {error}") from error

@@ -86,15 +86,16 @@ class Outcome:
 
 
 def explain(error: BaseException) -> str:
-    """An exception in one line, with the innermost place outside installed libraries."""
+    """An exception in one line, with the innermost place outside installed libraries if there is one."""
     text = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-    own = [
+    frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(("<", os.path.dirname(os.__file__)))
-        and "site-packages" not in frame.filename
-        and Path(frame.filename).parent != Path(__file__).parent
+        if not frame.filename.startswith("<") and Path(frame.filename).parent != Path(__file__).parent
     ]
+    installed = [frame for frame in frames if "site-packages" in frame.filename]
+    standard = os.path.dirname(os.__file__)
+    own = [frame for frame in frames if frame not in installed and not frame.filename.startswith(standard)] or installed
     return text + "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in own[-1:])
 
 
