@@ -225,3 +225,12 @@ def test_a_known_optimizer_is_graded_on_conformance():
     assert "true objective is 3, against 2" in rows[0]["note"]
     rows = graded({name: Estimate(case.quantities[name].value, method=KNOWN) for name in own}, case)
     assert [row["verdict"] for row in rows] == ["fail", "pass"]
+
+
+@pytest.mark.parametrize(
+    ("violation", "verdict"), [(-0.031, "pass"), (-0.029, "inconclusive"), (0.109, "inconclusive"), (0.111, "fail")]
+)
+def test_an_uncertain_constraint_passes_only_with_slack(violation, verdict):
+    design = replace(FLAT.design, truth=lambda d: Assessment(Baseline(2), [Baseline(violation, 0.02)]))
+    rows = grade(replace(FLAT, design=design), map(Answer, FLAT.quantities, (2, 5, 2)), "optimizer")
+    assert {row["verdict"] for row in rows} == {verdict}

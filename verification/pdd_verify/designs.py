@@ -76,8 +76,8 @@ def _verdict(case: Case, truth: Assessment, cap: float | None) -> tuple[str, str
     ]
     for index, (constraint, violation) in enumerate(zip(case.design.constraints, truth.violations, strict=True)):
         allowed = min(FEASIBILITY.get(constraint["kind"], FEASIBILITY["moment"]), cap or math.inf)
-        # A constraint that is met by a wide margin need not be known sharply.
-        sharpness = max(allowed, -violation.value * 0.4)
+        # As for an active constraint, 2u must fit between the estimate and the allowed violation.
+        sharpness = allowed + max(-violation.value, 0.0)
         verdicts.append(judge(max(violation.value, 0.0), 0.0, violation.uncertainty, allowed, sharpness)[0])
         if verdicts[-1] == "fail":
             notes.append(
