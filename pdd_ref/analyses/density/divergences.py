@@ -7,6 +7,8 @@ from math import inf
 
 import numpy as np
 
+from pdd_ref.checks import nearest
+
 Generator = Callable[[np.ndarray], np.ndarray]
 Divergences = str | Generator | Iterable[str | Generator] | Mapping[str, str | Generator]
 
@@ -66,7 +68,7 @@ def _named(name: str) -> Divergence:
         return TABLE[name]
     match = re.fullmatch(r"(alpha|vajda)\((?:alpha=)?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\)", name.replace(" ", ""))
     if not match:
-        raise ValueError(f"divergences: {name!r} is none of {', '.join(TABLE)}, alpha(<number>), vajda(<number>)")
+        raise ValueError(f"unknown divergence {name!r}{nearest(name, [*TABLE, 'alpha(0.5)', 'vajda(1.5)'])}")
     alpha = float(match[2])
     if abs(alpha) > _LARGEST_PARAMETER:
         raise ValueError(f"divergences: the parameter of {name!r} must be at most {_LARGEST_PARAMETER} in size")

@@ -117,7 +117,7 @@ def _sampling_error(clouds: Clouds, level: _Level, divergence: Divergence) -> fl
     return float(by_group.std() / np.sqrt(clouds.groups))
 
 
-def _limit(readings: list[_Reading], finest: bool) -> Index:
+def _limit(readings: list[_Reading], finest: bool, n: int) -> Index:
     """The index from the first of these grids and the next two, with its error apart from sampling."""
     reading, *_ = readings
     step, *earlier = -np.diff([r.value for r in readings[:3]])
@@ -129,7 +129,7 @@ def _limit(readings: list[_Reading], finest: bool) -> Index:
     error = hypot(reading.noise_error, 0.6 * rest - 0.5 * step / 3, reading.tail, unconfirmed)
     visible = 2e-3 + 2 * reading.noise
     settled = (
-        (previous > _SLOWEST * step or step < visible)
+        (previous > _SLOWEST * step or step < visible + 4 / np.sqrt(n))
         and (reading.tail_shrinks or reading.tail < visible)
         and error < 0.25 * value + 0.02 + visible
     )
@@ -152,17 +152,24 @@ def _choose(readings: list[_Reading], limits: list[Index], n: int) -> tuple[int,
     return best, errors[best]
 
 
+def _resolution(divergence: Divergence, n: int) -> float:
+    """An effect this weak hides in the noise, where neither the grids nor the delta method can measure it."""
+    curve, kink = (divergence.generator(1 + np.array([-d, d])).mean() for d in (0.5, 0.5 / np.sqrt(n)))
+    return float(kink + 40 / n * curve / 0.5**2)
+
+
 def _index(clouds: Clouds, levels: list[_Level], first: int, divergence: Divergence) -> Index:
     n = clouds.groups * GROUP
     readings = [_read(level, divergence, n) for level in levels[first : first + 5]]
-    limits = [_limit(readings[k:], first + k == 0) for k in range(min(len(readings) - 1, 3))]
+    limits = [_limit(readings[k:], first + k == 0, n) for k in range(min(len(readings) - 1, 3))]
     best, error = _choose(readings, limits, n)
     if clouds.unresolved or not (limits[0].settled and limits[best].settled):
         reached = min(max(readings[0].value, 0.0), divergence.largest)
         return Index(reached, max(divergence.largest - reached, readings[0].noise_error), False)
     value = min(max(limits[best].value, 0.0), divergence.largest)
     gain = value / readings[best].value if 0 < readings[best].value < value else 1  # extrapolation scales the scatter
-    return Index(value, hypot(error, min(gain, 4) * _sampling_error(clouds, levels[first + best], divergence)), True)
+    sampling = min(gain, 4) * _sampling_error(clouds, levels[first + best], divergence)
+    return Index(value, hypot(error, sampling, _resolution(divergence, n)), True)
 
 
 def extrapolate(clouds: Clouds, divergences: list[Divergence]) -> list[Index]:
@@ -170,5 +177,5 @@ def extrapolate(clouds: Clouds, divergences: list[Divergence]) -> list[Index]:
     levels, n = _levels(clouds.counts), clouds.groups * GROUP
     # The triangular discrimination, being bounded and smooth, best tells which grid the sample can fill.
     readings = [_read(level, TABLE["triangular"], n) for level in levels]
-    first, _ = _choose(readings, [_limit(readings[k:], k == 0) for k in range(len(levels) - 1)], n)
+    first, _ = _choose(readings, [_limit(readings[k:], k == 0, n) for k in range(len(levels) - 1)], n)
     return [_index(clouds, levels, first, divergence) for divergence in divergences]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from pdd_ref.checks import choice
+
 Subsets = str | Iterable[str | Sequence[str]] | None
 
 
@@ -28,9 +30,7 @@ def _subset(entry: object, names: Sequence[str]) -> Subset:
         raise ValueError(f"subsets: {entry!r} is not like 'x1', 'x1,x2', ('x1', 'x2') or 'x2|x1'")
     members = measured + given
     for name in members:
-        if name not in names:
-            listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
-            raise ValueError(f"subsets: {name!r} in {entry!r} is not an input ({listed})")
+        choice("input in subsets", name, names)
     if len(set(members)) < len(members):
         raise ValueError(f"subsets: {entry!r} names an input twice")
     if len(members) > 2:

@@ -66,6 +66,9 @@ class Target:
         origin = np.zeros((1, len(self.inputs)))
         self.ends = list(dict.fromkeys((i, end) for p in by_score for i, end, _ in self.inputs.score(origin, p).ends))
         self.end_means = [_end_means(self.inputs, parameter) for parameter in by_score]
+        # Beyond this score a bounded input is at its end to rounding, and a copula's score loses its digits.
+        bounded = [self.inputs.copula is not None and np.isfinite(law.support).any() for law in self.inputs.laws]
+        self.reach = np.where(bounded, 7.0, np.inf)
 
     def regions(self, most: int) -> list[Region]:
         """A series system is searched in up to `most` pieces, so that no output hides behind another."""
@@ -101,7 +104,7 @@ class Target:
         if fitted := self.subject._fitted:
             terms[:, 1] = hit & ((x < fitted.origin.box[0]) | (x > fitted.origin.box[1])).any(axis=1)
         rows = np.flatnonzero(np.any([each[0] for each in fails.values()], axis=0))
-        z = np.asfortranarray(z[rows])
+        z = np.asfortranarray(np.clip(z[rows], -self.reach, self.reach))
         for k, parameter in enumerate(self.subject.parameters):
             if not self.by_score:
                 above, below = fails[None][1 + 2 * k : 3 + 2 * k]
