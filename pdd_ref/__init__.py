@@ -19,9 +19,17 @@ from pdd_ref.fits.hdmr import fit_ehdmr, fit_hdmr
 from pdd_ref.fits.hybrid import fit_factorized_pdd, fit_hybrid_pdd
 from pdd_ref.fits.pdd import fit_pdd
 from pdd_ref.inputs.dependent import GaussianCopula, MultivariateLognormal, MultivariateNormal
+from pdd_ref.inputs.discrete import Empirical
 from pdd_ref.inputs.joint import Independent, inputs_from_dict
 from pdd_ref.inputs.laws import Constant, Exponential, Lognormal, Normal, TruncatedNormal, Uniform, Weibull
+from pdd_ref.inputs.truncated import Truncated
+from pdd_ref.plots import plot_components, plot_indices, plot_validation
 from pdd_ref.polynomials.whitening import OrthonormalBasis
+from pdd_ref.runs.calls import Pointwise
+from pdd_ref.runs.files import read_runs, write_points
+from pdd_ref.runs.remote import umbridge_model
+from pdd_ref.runs.runner import FailedRuns
+from pdd_ref.surrogates.storage import load
 from pdd_ref.surrogates.surrogate import Surrogate
 
 __version__ = version("pdd-ref")
@@ -29,7 +37,9 @@ __all__ = [
     "Constant",
     "DesignProblem",
     "DesignResult",
+    "Empirical",
     "Exponential",
+    "FailedRuns",
     "GaussianCopula",
     "Independent",
     "Lognormal",
@@ -38,9 +48,11 @@ __all__ = [
     "MultivariateNormal",
     "Normal",
     "OrthonormalBasis",
+    "Pointwise",
     "ProbabilityConstraint",
     "RobustObjective",
     "Surrogate",
+    "Truncated",
     "TruncatedNormal",
     "Uniform",
     "Weibull",
@@ -55,8 +67,15 @@ __all__ = [
     "fit_hybrid_pdd",
     "fit_pdd",
     "inputs_from_dict",
+    "load",
     "moments",
     "optimize",
     "pareto_front",
+    "plot_components",
+    "plot_indices",
+    "plot_validation",
+    "read_runs",
     "sobol_indices",
+    "umbridge_model",
+    "write_points",
 ]

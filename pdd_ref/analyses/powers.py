@@ -20,7 +20,7 @@ def surrogate_moments(
     if powers is not None and not (isinstance(powers, Mapping) and {"interactions", "order"} == set(powers)):
         raise ValueError(f"powers must be a dict such as {{'interactions': 2, 'order': 6}}, not {powers!r}")
     if surrogate is None or powers is None or order <= 2:
-        return surrogate and surrogate._moments(order, parameters, score_order)
+        return None if surrogate is None else surrogate._moments(order, parameters, score_order)
 
     def higher_powers(x: Array) -> Array:
         y = surrogate._evaluate(x)

@@ -70,7 +70,7 @@ def sobol_indices(
             "method='exact' needs" if method == "exact" else "dependent inputs cannot be picked and frozen, and need"
         )
         raise ValueError(f"{cause} a polynomial surrogate, such as that of fit_pdd or fit_gpce")
-    variables = {}
+    variables: dict[str, tuple[list[str], Array]] = {}
     for name, value, error in zip(_DIMENSIONS, *_pick_and_freeze(sampler), strict=True):
         variables |= {name: (_DIMENSIONS[name], value), f"{name}_std_error": (_DIMENSIONS[name], error)}
     return subject.dataset(variables, input=names, other=names).assign_attrs(sampler.attrs)

@@ -18,8 +18,8 @@ MAX_EVALUATIONS = 10_000_000
 class Cuts:
     """The distinct points of all cuts through `reference`, made on demand.
 
-    nodes[i] are the values that input i takes besides its reference value. An input without any is in no cut. With `through`,
-    one slot for each of the others, a pair's cut keeps only its two lines through those slots.
+    nodes[i] are the values that input i takes besides its reference value. An input without any is in no cut. With
+    `through`, one slot for each of the others, a pair's cut keeps only its two lines through those slots.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Cuts:
         within_limit("model evaluations", count_products(counts.tolist(), self.reduction), MAX_EVALUATIONS, remedy)
         grid = sum(math.comb(len(self.active), k) * (self.slots + 1) ** k for k in range(self.reduction + 1))
         within_limit("grid values", grid, 10 * MAX_EVALUATIONS, remedy)
-        self.nodes = np.array([np.pad(nodes[i], (0, self.slots - counts[i])) for i in self.active])
+        self.nodes = np.array([np.pad(nodes[i], (0, self.slots - counts[i])) for i in self.active.tolist()])
         self.subsets = [subsets(len(self.active), size) for size in range(self.reduction + 1)]
         """By size, the subsets as positions in `active`."""
         self._places = []  # by size, the flat positions (subset, slot, …, slot) that are points

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from scipy.linalg import lstsq
 
-from pdd_ref.checks import integer, within_limit
+from pdd_ref.checks import Array, integer, within_limit
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.polynomials.whitening import OrthonormalBasis
 from pdd_ref.runs.runner import Model, Runner, RunOptions
@@ -27,6 +27,7 @@ def fit_gpce(
     space: str = "physical",
     samples: int | None = None,
     seed: int | None = 0,
+    skip_failed: bool = False,
     outputs: Sequence[str] | None = None,
     **running: Unpack[RunOptions],
 ) -> PolynomialSurrogate:
@@ -44,6 +45,8 @@ def fit_gpce(
         The number of model runs. By default three for each term, as in the paper.
     seed
         Scrambles the Sobol points. It has a fixed default, so that a repeated fit finds its runs in the cache.
+    skip_failed
+        Go on without the runs that fail, with a warning that lists them.
 
     Examples
     --------
@@ -62,13 +65,11 @@ def fit_gpce(
     runner = Runner(model, inputs.names, **running)
     x = inputs.quasi_sample(count, seed=seed)
     matrix = basis(x)
-    singular = np.linalg.svd(matrix, compute_uv=False)
-    if not singular[-1] * _MAX_CONDITION > singular[0]:
-        raise ValueError(
-            f"the basis of order {order} is too ill-conditioned to trust on {count} points (condition number "
-            f"{singular[0] / max(singular[-1], 1e-300):.0e}); lower the order or raise samples"
-        )
-    y = runner(x)
+    _require_conditioning(matrix)
+    y = runner(x, skip_failed=skip_failed)
+    if not (good := np.isfinite(y[:, 0])).all():
+        matrix, y = matrix[good], y[good]
+        _require_conditioning(matrix)
     level = np.median(y, axis=0)  # taken out, so that a large offset costs no digits
     coefficients = basis.whitening.T @ lstsq(matrix, y - level, lapack_driver="gelsy")[0]
     coefficients[0] += level
@@ -79,3 +80,15 @@ def fit_gpce(
 
 def quasi_random(inputs: Inputs, count: int, seed: int):  # type: ignore
     return inputs.quasi_sample(count, seed=seed)
+
+
+def _require_conditioning(matrix: Array) -> None:
+    points, terms = matrix.shape
+    if points < terms:
+        raise ValueError(f"only {points} runs are left, fewer points than the {terms} terms; raise samples")
+    singular = np.linalg.svd(matrix, compute_uv=False)
+    if not singular[-1] * _MAX_CONDITION > singular[0]:
+        raise ValueError(
+            f"the basis is too ill-conditioned to trust on {points} points (condition number "
+            f"{singular[0] / max(singular[-1], 1e-300):.0e}); lower the order or raise samples"
+        )

@@ -122,7 +122,7 @@ def fit_ehdmr(
 
 
 def _reference(inputs: Inputs, given: Point) -> Array:
-    mean = np.array([polynomials(law, 1).center for law in inputs.laws])
+    mean = np.array([law.snap(np.array([polynomials(law, 1).center]))[0] for law in inputs.laws])
     return mean if given is None else inputs.point("reference", given, mean)
 
 
@@ -138,9 +138,10 @@ def _basis(
     def shapes(law: Law, center: float) -> Shapes:
         with np.errstate(all="ignore"):
             nodes = np.append(center, law.quantile(law.normal_score(np.array([center])) + steps))
-        if not np.isfinite(nodes).all() or len(set(nodes)) < points:
+        nodes = law.snap(nodes[: int(min(points, law.atoms))])
+        if not np.isfinite(nodes).all() or len(set(nodes)) < len(nodes):
             raise ValueError(f"{law} has no {points} distinct points at spacing={spacing} around {center}")
-        return Shapes(law, nodes, degree)
+        return Shapes(law, nodes, min(degree, len(nodes) - 1))
 
     places = list(zip(inputs.laws, _reference(inputs, reference), strict=True))
     made = {place: shapes(*place) for place in set(places) if place[0].atoms > 1}

@@ -113,8 +113,8 @@ class AdditiveFit:
         """The points, values and weights of the Gauss rule, which is a full one if the reduction was N."""
         x, weights = self.x[:], np.ones(len(self.x))
         for family, column in zip(self.families, x.T, strict=True):
-            t, w = family.gauss()
-            weights *= w[np.searchsorted((t[1:] + t[:-1]) / 2, family.coordinate(column))]
+            nodes, which = np.unique(column, return_inverse=True)
+            weights *= family.projection(family.coordinate(nodes))[0, which]
         return x, self.y, weights
 
 
@@ -187,22 +187,20 @@ def _by_averaging(basis: Basis, white: Array | None, x: Points, y: Array) -> Arr
 
 
 def _reference(inputs: Inputs, families: list[Polynomials], given: ArrayLike | Mapping[str, float] | None) -> Array:
-    center = np.array([family.point(np.zeros(1))[0] for family in families])
+    center = np.array([family.law.snap(family.point(np.zeros(1)))[0] for family in families])
     return center if given is None else inputs.point("reference", given, center)
 
 
 def _gauss_cuts(families: list[Polynomials], reference: Array, reduction: int) -> tuple[Cuts, Array]:
     """The cuts along Gauss nodes, and for each input in them the matrix (degree, slot) that projects a component."""
-    rules = {family: family.gauss() for family in set(families)}
+    rules = {family: family.nodes() for family in set(families)}
     full = reduction >= sum(family.law.atoms > 1 for family in families)
     nodes, matrices = [], []
     for i, family in enumerate(families):
-        t, weights = rules[family]
-        x = family.point(t)
-        if not (np.isfinite(x).all() and (np.diff(x) > 0).all()):
-            raise ValueError(f"the {len(x)} Gauss points of {family.law} are not distinct as floats; lower the order")
+        x = rules[family].copy()
+        t = family.coordinate(x)
         if full:
-            reference[i] = x[weights.argmax()]  # a full rule does not depend on the reference, so let it cost nothing
+            reference[i] = x[np.abs(t).argmin()]  # a full rule does not depend on the reference, so let it cost nothing
         apart = np.abs(t - family.coordinate(reference[i : i + 1])) > 1e-11
         apart &= x != reference[i]
         x[~apart] = reference[i]

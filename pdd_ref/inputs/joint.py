@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from pdd_ref.checks import Array, choice, finite_array, integer, labels, nearest, seed_sequence
+from pdd_ref.inputs.discrete import Empirical, ScipyDiscrete
 from pdd_ref.inputs.law import Law, slope_at_zero
 from pdd_ref.inputs.scipy_law import ScipyLaw
 
@@ -44,6 +45,10 @@ def as_law(law: Any) -> Law:
         return law
     if isinstance(getattr(law, "dist", None), stats.rv_continuous):
         return ScipyLaw.of(law)
+    if hasattr(table := getattr(law, "dist", law), "xk"):  # scipy.stats.rv_discrete(values=...)
+        return Empirical(table.xk + (law.support()[0] - table.xk[0]), table.pk)
+    if isinstance(getattr(law, "dist", None), stats.rv_discrete):
+        return ScipyDiscrete.of(law)
     raise ValueError(f"{law!r} is not a law; give one such as Normal(mean=0, std=1) or scipy.stats.gamma(2.0)")
 
 
@@ -283,7 +288,11 @@ def inputs_from_dict(description: Mapping[str, Any]) -> Inputs:
 
 def law_from_dict(description: Mapping[str, Any]) -> Law:
     """A built-in law by its kind, or one of scipy's as "gamma" or "scipy.gamma"."""
-    families = {name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)}
+    families = {
+        name: family
+        for name, family in vars(stats).items()
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    }
     known = [*Law.kinds, *families, *(f"scipy.{name}" for name in families)]
     kind, arguments = _split(description, "law", known)
     if kind in Law.kinds:

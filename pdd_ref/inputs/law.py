@@ -44,6 +44,7 @@ class Law(ABC):
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Law"]]] = {}
+    discrete: ClassVar[bool] = False
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
@@ -105,9 +106,17 @@ class Law(ABC):
         """The value whose normal score is z."""
         return self.location + self.offset(z)
 
+    def snap(self, x: Array) -> Array:
+        """For each x in turn, the nearest value that the law can take and that no earlier x has taken."""
+        return x
+
+    def slope(self, z: Array) -> Array:
+        """dx/dz."""
+        return slope_at_zero(lambda h: self.offset(z + h), 1e-3)
+
     def drift(self, z: Array, parameter: str) -> Array:
         """−∂z/∂parameter at fixed x: the velocity, measured in normal scores."""
-        return self.velocity(z, parameter) / slope_at_zero(lambda h: self.offset(z + h), 1e-3)
+        return self.velocity(z, parameter) / self.slope(z)
 
     def unit(self, parameter: str) -> float:
         """The change of `parameter` that moves the bulk of the law by about one normal score.

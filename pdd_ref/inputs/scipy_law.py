@@ -17,23 +17,26 @@ _TO_A_BOUND = np.linspace(6.5, 20.5, 8)  # edges of panels in z, from the core t
 
 
 @dataclass(frozen=True, repr=False)
-class ScipyLaw(Law):
-    """A scipy family with its parameters: the shapes in scipy's order, then `loc` and `scale`."""
+class ScipyFamily(Law):
+    """A scipy family with its parameters: the shapes in scipy's order, then `loc`, and `scale` if it has one."""
 
     family: Any
     values: tuple[tuple[str, float], ...]
 
     @classmethod
     def of(cls, frozen: Any) -> Self:
-        family = frozen.dist
-        if type(getattr(stats, family.name, None)) is type(family):
+        family: Any = frozen.dist
+        if type(vars(stats).get(family.name)) is type(family):
             family = getattr(stats, family.name)  # freezing makes a copy, which would not compare equal
-        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"][: -1 if cls.discrete else None]
         given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
         return cls(family, tuple((name, _number(f"{family.name}: {name}", given[name])) for name in names))
 
     def __post_init__(self) -> None:
-        if np.isnan(self.support).any() or not np.isfinite([self.location, self._scale]).all():
+        if (
+            np.isnan(self.support).any()
+            or not np.isfinite([self.parameters["loc"], self.parameters.get("scale", 1)]).all()
+        ):
             raise ValueError(f"impossible parameters in {self}")
 
     def __repr__(self) -> str:
@@ -47,7 +50,7 @@ class ScipyLaw(Law):
         return type(self)(self.family, tuple((self.parameters | parameters).items()))
 
     def to_dict(self) -> dict[str, Any]:
-        if getattr(stats, self.family.name, None) is not self.family:
+        if self.family is not vars(stats).get(self.family.name):
             raise ValueError(f"{self} is not one of scipy's named laws, so it cannot be written as data")
         values = {name: value if np.isfinite(value) else str(value) for name, value in self.values}  # JSON has no inf
         return {"law": f"scipy.{self.family.name}", **values}
@@ -56,6 +59,10 @@ class ScipyLaw(Law):
     def support(self) -> tuple[float, float]:
         lower, upper = self.family.support(**self.parameters)
         return float(lower), float(upper)
+
+
+class ScipyLaw(ScipyFamily):
+    """A frozen continuous law. Its derivatives by shapes are differences of fourth order."""
 
     @property
     def location(self) -> float:

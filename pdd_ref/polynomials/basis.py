@@ -1,6 +1,7 @@
 """Products of the inputs' orthonormal polynomials, and their values at points."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,8 @@ class Basis:
         for column, family in enumerate(self.families.values()):
             a[: family.order + 1, column, 0], b[: family.order + 1, column, 0] = family.a, family.b
         frames = np.array([(family.center, 1 / family.spread) for family in self.families.values()]).reshape(-1, 2)
+        if self.space == "normal":
+            frames[:] = 0, 1  # each family maps its own input
         return a, b, frames[:, :1], frames[:, 1:]
 
     def table(self, x: Array) -> Array:
@@ -78,7 +81,7 @@ class Tabulator:
         self.basis = basis
         self.table = np.empty((basis.height, points))
         self.table[0] = 1
-        self._p = [1.0, *self.table[1:].reshape(basis.order, len(basis.families), points)]
+        self._p: list[Any] = [1.0, *self.table[1:].reshape(basis.order, len(basis.families), points)]
         self._t, self._work = np.empty((2, len(basis.families), points))
         a, b, center, scale = basis._recurrence
         self._a = [_constant(row) for row in a]
@@ -113,7 +116,7 @@ class Tabulator:
         return z
 
 
-def _constant(column: Array) -> Array | None:
+def _constant(column: Array) -> Any:
     """None for zeros and a scalar for equal entries: numpy runs fastest without broadcasting."""
     if not column.any():
         return None

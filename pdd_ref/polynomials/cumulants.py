@@ -13,6 +13,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def cumulant(
         own = cache(lambda family: _knots(family, order, name, score_order))
         for i in set(moving) & set(basis.families):
             for tensor, knot in zip(tensors[1:], own(basis.families[i]), strict=True):
-                tensor[np.searchsorted(basis.terms.active, i), *map(slice, knot.shape)] = knot
+                tensor[np.searchsorted(basis.terms.active, i)][tuple(map(slice, knot.shape))] = knot
         return tensors
 
     knots = stacked(None, list(basis.families))
@@ -123,7 +124,7 @@ def _diagrams(order: int, interactions: int) -> dict[tuple[Knot, ...], float]:
 def _contract(diagram: tuple[Knot, ...], copies: list[Array], knots: list[Array]) -> Array:
     """Everything in a diagram but its open knot: an array (input, degree, …) of that knot's shape."""
     labels, legs = itertools.count(), {copy: list[int]() for knot in diagram for copy in knot}
-    operands: list[Array | list[int]] = []
+    operands: list[Any] = []
     output: list[int] = []
     for knot in diagram:
         plain = len(knot) == 2 and bool(output)  # orthonormality makes a closed pair the identity
@@ -137,4 +138,4 @@ def _contract(diagram: tuple[Knot, ...], copies: list[Array], knots: list[Array]
             operands += [knots[len(knot)], [i, *degrees]]
     for axes in legs.values():
         operands += [copies[len(axes) // 2], axes]
-    return np.einsum(*operands, output, optimize=("greedy", 2**27))  # type: ignore[call-overload]
+    return np.einsum(*operands, output, optimize=("greedy", 2**27))

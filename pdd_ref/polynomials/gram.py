@@ -28,14 +28,14 @@ class Gram:
     """The moment matrix of a basis.
 
     It is exact where every input is normal or lognormal, or the basis is in normal scores. Otherwise it comes from
-    Gauss–Hermite quadrature for up to three inputs, and from randomized Sobol points for more.
+    Gauss–Hermite quadrature for up to three continuous inputs, and else from randomized Sobol points.
     """
 
     def __init__(self, basis: Basis) -> None:
         require_dense(len(basis))
         self.basis = basis
         closed_form = all(isinstance(family.law, MeanAndSpread) for family in basis.families.values())
-        self.exact = basis.polynomial and (closed_form or basis.space == "normal")
+        self.exact = basis.polynomial and (closed_form or all(family.in_scores for family in basis.families.values()))
 
     @cached_property
     def matrix(self) -> Array:
@@ -58,7 +58,7 @@ class Gram:
         if self.exact:
             return [self.matrix]
         size = len(self.basis.families)
-        if size <= 3:
+        if size <= 3 and not any(family.law.discrete for family in self.basis.families.values()):
             z, w = np.polynomial.hermite_e.hermegauss(48)
             grid = np.indices((len(z),) * size).reshape(size, -1).T
             return [self._integrate(z[grid], (w / w.sum())[grid].prod(axis=1))]

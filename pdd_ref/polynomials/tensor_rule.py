@@ -29,7 +29,7 @@ def central_moments(
         integrable = basis.space == "physical" or normal or not parameters
     else:  # in the independent normals behind the inputs, only the total degree is bounded
         degrees = [int(basis.terms.degrees.sum(axis=1).max())] * len(active)
-        integrable = normal or (basis.space == "normal" and not parameters)
+        integrable = normal or (all(family.in_scores for family in basis.families.values()) and not parameters)
     exact = [order * degree // 2 for degree in degrees]
     if not (basis.polynomial and integrable):
         return None
@@ -42,7 +42,7 @@ def central_moments(
         rules = [family.gauss() for family in families]
         grid = np.indices([len(t) for t, _ in rules]).reshape(len(rules), -1)
         t = np.array([nodes[at] for (nodes, _), at in zip(rules, grid, strict=True)])
-        weights = math.prod(w[at] for (_, w), at in zip(rules, grid, strict=True))
+        weights = np.prod([w[at] for (_, w), at in zip(rules, grid, strict=True)], axis=0)
         if law.copula is not None:
             t = np.linalg.cholesky(law.copula[np.ix_(active, active)]) @ t
         x = np.zeros((len(weights), len(law)), order="F")

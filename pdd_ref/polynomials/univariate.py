@@ -1,5 +1,6 @@
 """Polynomials orthonormal under the law of one input, and its Gauss rules (Rahman and Ren 2014, section 2.1.2)."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +21,7 @@ class Polynomials:
 
     def __init__(self, law: Law, order: int, space: str) -> None:
         self.law, self.order = law, int(min(order, law.atoms - 1))
-        self.in_scores = space == "normal" and law.atoms > 1
+        self.in_scores = space == "normal" and math.isinf(law.atoms)
         self.center, self.spread = 0.0, 1.0
         with np.errstate(all="ignore"):  # a law without the moments overflows, and is refused below
             if self.in_scores:
@@ -57,7 +58,8 @@ class Polynomials:
         """Refuse unless E|ψ_order^power · t^extra| has converged before the ends of the rule."""
         with np.errstate(all="ignore"):
             share = np.abs(self.values(self._t, self._weights ** (1 / power))[-1]) ** power * np.abs(self._t) ** extra
-        ends = (share[:PANEL_NODES], share[-PANEL_NODES:])
+        last = 1 if self.law.discrete else PANEL_NODES
+        ends = (share[:last], share[-last:])
         open_ends = np.isinf(self.law.support) | self.in_scores
         lost = sum(end.sum() for end, is_open in zip(ends, open_ends, strict=True) if is_open)
         if not (np.isfinite(share.sum()) and lost <= 1e-11 * share.sum()):
@@ -104,10 +106,17 @@ class Polynomials:
         t = eigvalsh_tridiagonal(self.a, self.b[1:], lapack_driver="stebz", tol=1e-300)
         return t, 1 / np.square(self.values(t)).sum(axis=0)
 
+    def nodes(self) -> Array:
+        """Where a model is run: at the Gauss nodes, or at the nearest values of a discrete law."""
+        x = np.sort(self.law.snap(self.point(self.gauss()[0])))
+        if not (np.isfinite(x).all() and (np.diff(x) > 0).all()):
+            raise ValueError(f"the {len(x)} Gauss points of {self.law} are not distinct as floats; lower the order")
+        return x
+
     def projection(self, t: Array) -> Array:
         """The matrix from values at order + 1 nodes to the coefficients of the polynomial through them.
 
-        At the Gauss nodes it is w_j·ψ_k(t_j). Inverting keeps it exact at nodes that were rounded to floats.
+        At the Gauss nodes it is w_j·ψ_k(t_j). Inverting keeps it exact at nodes that were rounded.
         """
         psi = self.values(t)
         norms = np.linalg.norm(psi, axis=0)

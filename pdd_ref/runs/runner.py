@@ -1,16 +1,25 @@
-"""The one place where a model is called: in batches, counted and checked."""
+"""The one place where a model is run: in batches, counted, checked and cached."""
 
 import os
-from collections.abc import Callable, Sequence
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import Any, Protocol, TypedDict, Unpack
+from contextlib import closing, contextmanager
+from typing import Any, Protocol, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
-from pdd_ref.checks import Array, choice
+from pdd_ref.checks import Array, Indices, choice, integer
+from pdd_ref.runs.cache import Cache
+from pdd_ref.runs.calls import Caller, Model, Outcome
+from pdd_ref.runs.remote import umbridge_model
 
-Model = Callable[[Array], Any]
+__all__ = ["FailedRuns", "Model", "Points", "RunOptions", "Runner", "nested"]
+
 _BATCH_NUMBERS = 2**21  # 16 MB of points at a time
+_PATIENCE = 100  # errors after which to give up, unless the good runs are kept
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Points(Protocol):
@@ -26,44 +35,126 @@ class RunOptions(TypedDict, total=False):
     executor: Executor | None
     cache: str | os.PathLike[str] | None
     model_id: str | None
+    trust_cache: bool
+    batch: int | None
+    progress: bool
+
+
+class FailedRuns(ValueError):
+    """The model raised an error, or returned NaN or inf, at some points.
+
+    Attributes
+    ----------
+    rows, points, reasons
+        For each failed run its row among the points asked for, the point, and what happened.
+    """
+
+    rows: list[int]
+    points: Array
+    reasons: list[str]
+
+
+def nested(function: F) -> F:
+    """Mark a model that has a `Runner` of its own inside, so that its errors pass through as they are."""
+    function.nested = True  # type: ignore[attr-defined]
+    return function
 
 
 class Runner:
     """Runs a model of (n, N) points, and returns its values as (n, K)."""
 
-    def __init__(self, model: Model, names: Sequence[str], **options: Unpack[RunOptions]) -> None:
-        if not callable(model):
-            raise ValueError(f"model must be a function of an (n, N) array, not {model!r}")
+    def __init__(self, model: Model | str, names: Sequence[str], **options: Unpack[RunOptions]) -> None:
         for key in options:
             choice("argument", key, RunOptions.__annotations__)
-        self.model, self.names, self.executor = model, names, options.get("executor")
+        model = umbridge_model(model) if isinstance(model, str) else model
+        if not callable(model):
+            raise ValueError(f"model must be a function of an (n, N) array, not {model!r}")
+        executor, path, batch = options.get("executor"), options.get("cache"), options.get("batch")
+        if executor is not None and (not hasattr(executor, "submit") or hasattr(executor, "get_executor")):
+            raise ValueError(f"executor must be an Executor, such as a Dask client's get_executor(), not {executor!r}")
+        self.model, self.names, self._progress = model, names, options.get("progress", False)
+        batch = None if batch is None else integer("batch", batch, least=1)
+        self._caller = Caller(model, executor, batch, careful=path is not None or self._progress)
+        trusted = options.get("trust_cache", False)
+        self._cache = None if path is None else Cache(path, model, names, options.get("model_id"), trusted)
+        self._lock = threading.Lock()
         self.evaluations = 0
-        self.shape: tuple[int, ...] | None = None
+        """The points asked for so far, whether run now or found in the cache."""
+        self.shape: tuple[int, ...] | None = self._cache.shape if self._cache else None
         """What the model returns for one point: () or (K,)."""
         self.box = np.array([[np.inf], [-np.inf]]).repeat(len(names), axis=1)
         """The lowest and the highest value of each input so far."""
 
-    def __call__(self, points: Points) -> Array:
-        size = max(_BATCH_NUMBERS // len(self.names), 1)
-        values = []
-        for start in range(0, len(points), size):
-            x = points[start : start + size]
-            parts = np.array_split(x, min(len(x), 64)) if self.executor else [x]
-            copies = [np.array(part, order="C") for part in parts]  # a model may overwrite its argument
-            results = (self.executor.map if self.executor else map)(self.model, copies)
-            y = np.concatenate([self._shaped(result, len(part)) for result, part in zip(results, parts, strict=True)])
-            if not np.isfinite(y).all():
-                row = int(np.flatnonzero(~np.isfinite(y).all(axis=1))[0])
-                bad = y[row][~np.isfinite(y[row])][0]
-                raise ValueError(f"the model returned {bad} at row {start + row}, the point {self.describe(x[row])}")
-            self.evaluations += len(x)
-            self.box = np.array([np.minimum(self.box[0], x.min(axis=0)), np.maximum(self.box[1], x.max(axis=0))])
-            values.append(y)
-        return np.concatenate(values)
+    def __call__(self, points: Points, *, skip_failed: bool = False) -> Array:
+        """The values at `points`. Failed runs raise `FailedRuns`, or with `skip_failed` leave rows of NaN."""
+        size, good, failures = max(_BATCH_NUMBERS // len(self.names), 1), list[tuple[Indices, Array]](), []
+        errors: list[Exception] = []
+        with self._bar(len(points)) as advance:
+            for start in range(0, len(points), size):
+                x = points[start : start + size]
+                with closing(self._values(x)) as pieces:
+                    for rows, y, error in pieces:
+                        advance(len(rows))
+                        if y is None:
+                            errors.append(error)
+                            failures.append((start + rows[0], x[rows[0]], f"raised {type(error).__name__}: {error}"))
+                        else:
+                            good.append((start + rows, y))
+                            for k in np.flatnonzero(~np.isfinite(y).all(axis=1)):
+                                failures.append(
+                                    (start + rows[k], x[rows[k]], f"returned {y[k][~np.isfinite(y[k])][0]}")
+                                )
+                        if len(errors) >= _PATIENCE and not (good and (skip_failed or self._cache)):
+                            raise self._failed(failures, "the first") from errors[0]
+                with self._lock:
+                    self.evaluations += len(x)
+                    self.box = np.array(
+                        [np.minimum(self.box[0], x.min(axis=0)), np.maximum(self.box[1], x.max(axis=0))]
+                    )
+        if failures and (not skip_failed or not good):
+            raise self._failed(failures, f"{len(points):,}") from (errors[0] if errors else None)
+        if failures:
+            warnings.warn(f"going on although {self._failed(failures, f'{len(points):,}')}", stacklevel=3)
+        values = np.full((len(points), good[0][1].shape[1]), np.nan)
+        for rows, y in good:
+            values[rows] = y
+        values[[row for row, _, _ in failures]] = np.nan
+        return values
+
+    def _values(self, x: Array) -> Any:
+        """Yield (rows, their values or None, the error or None), from the cache first."""
+        rows = np.arange(len(x))
+        if self._cache:
+            found, y = self._cache.find(x)
+            if len(found):
+                yield found, y, None
+            rows = np.setdiff1d(rows, found)
+        with closing(self._caller.outcomes(x, rows)) as outcomes:  # type: ignore[type-var]
+            if getattr(self.model, "nested", False):
+                outcomes = iter([Outcome(rows, self.model(x[rows]), None, 0.0)])
+            for rows, result, error, _ in outcomes:
+                y = None if error else self._shaped(result, len(rows))
+                if y is not None and self._cache:
+                    self._cache.store(x[rows], y, self.shape or ())
+                yield rows, y, error
+
+    def _failed(self, failures: list[tuple[Any, Array, str]], among: str) -> FailedRuns:
+        failures.sort(key=lambda failure: failure[0])
+        lines = [f"  row {row} ({self.describe(point)}): {reason}" for row, point, reason in failures[:5]]
+        lines += [f"  and {len(failures) - 5:,} more, in this error's .rows and .points"] * (len(failures) > 5)
+        kept = f"; the good ones are kept in {self._cache.path}" if self._cache else ""
+        error = FailedRuns("\n".join([f"the model failed in {len(failures):,} of {among} runs{kept}:", *lines]))
+        error.rows, error.reasons = [int(f[0]) for f in failures], [f[2] for f in failures]
+        error.points = np.array([f[1] for f in failures])
+        return error
 
     def describe(self, point: Array) -> str:
-        shown = [f"{name}={value:.12g}" for name, value in zip(self.names[:25], point, strict=False)]
-        return ", ".join(shown) + (", ..." if len(point) > 25 else "")
+        """A point in words. Of many inputs, those that do not share the most common value."""
+        named = list(zip(self.names, point, strict=True))
+        values, counts = np.unique(point, return_counts=True)
+        common = values[counts.argmax()] if len(point) > 12 and counts.max() > len(point) / 2 else None
+        shown = [f"{name}={value:.12g}" for name, value in named if value != common]
+        return ", ".join(shown[:25] + ["..."] * (len(shown) > 25) + [f"the others {common}"] * (common is not None))
 
     def _shaped(self, result: Any, rows: int) -> Array:
         y = np.ma.filled(result, np.nan) if np.ma.is_masked(result) else np.asarray(result)
@@ -73,4 +164,16 @@ class Runner:
         if y.ndim not in (1, 2) or len(y) != rows or not y.size or self.shape not in (None, y.shape[1:]):
             raise ValueError(f"the model returned shape {y.shape} for {rows} points; expected {expected}")
         self.shape = y.shape[1:]
-        return np.array(y, dtype=float).reshape(rows, -1)  # a copy, since a model may reuse its buffer
+        return np.asarray(y, dtype=float).reshape(rows, -1)
+
+    @contextmanager
+    def _bar(self, total: int) -> Iterator[Callable[[int], None]]:
+        if not self._progress:
+            yield lambda done: None
+            return
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+            task = bar.add_task("model runs", total=self.evaluations + total, completed=self.evaluations)
+            yield lambda done: bar.advance(task, done)

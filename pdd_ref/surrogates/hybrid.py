@@ -30,8 +30,9 @@ class Factors:
         self.basis, (self.mean, variance) = additive.basis, additive._mean_and_variance
         if (near_zero := np.abs(self.mean) <= 0.1 * np.sqrt(variance)).any():
             k, labels = near_zero.argmax(), additive.origin.outputs
+            which = f"output {labels[k]!r}" if labels else "the output"
             raise ValueError(
-                f"a factorized PDD divides by the mean, and that of {f'output {labels[k]!r}' if labels else 'the output'} "
+                f"a factorized PDD divides by the mean, and that of {which} "
                 f"is {self.mean[k]:.3g}, near zero beside its standard deviation {variance[k] ** 0.5:.3g}; add a "
                 "constant to the model, or use fit_pdd"
             )

@@ -43,6 +43,9 @@ class PolynomialSurrogate(Surrogate):
             gram = self._gram.matrix
         return components(self.basis.terms, self.coefficients, gram)
 
+    def _sizes(self) -> dict[str, int]:
+        return super()._sizes() | {"term": len(self.basis)}
+
     def _evaluate(self, x: Array) -> Array:
         return self._evaluator(x)
 
@@ -72,7 +75,7 @@ class PolynomialSurrogate(Surrogate):
         self, order: int, parameters: Sequence[Parameter], score_order: int | None
     ) -> tuple[Array, Array] | None:
         if self.inputs.copula is None:
-            gradients = [sum(self._derivative(i, p.name, score_order) for i in p.inputs) for p in parameters]
+            gradients = [np.sum([self._derivative(i, p.name, score_order) for i in p.inputs], 0) for p in parameters]
         elif score_order is not None:
             raise ValueError(f"score_order={score_order} is for independent inputs only")
         elif self._gram.exact and (not parameters or self.basis.space == "physical"):

@@ -1,17 +1,20 @@
 """What every surrogate offers, to users and to the analyses."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
+import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from pdd_ref.checks import Array, labels
+from pdd_ref.checks import Array, integer, labels
 from pdd_ref.inputs.joint import Inputs, Parameter
 from pdd_ref.inputs.laws import Constant
-from pdd_ref.runs.runner import Runner
+from pdd_ref.runs.runner import Model, Runner, RunOptions
 
 Labels = tuple[str, ...] | tuple[int, ...] | None
 
@@ -38,6 +41,8 @@ class Origin:
     outputs: Labels
     box: Array
     """The lowest and the highest value of each input among the model's runs, as (2, N)."""
+    validation_error: Array | None = None
+    """For each output, if the fit could estimate it."""
 
     @classmethod
     def of(cls, fit: str, runner: Runner, outputs: Sequence[str] | None, **settings: object) -> Self:
@@ -57,6 +62,8 @@ class Surrogate(ABC):
         The number of distinct points at which the model ran.
     mean, variance
         Its own moments: numbers, or arrays over the outputs of an (n, K) model.
+    validation_error
+        The fit's own estimate of the `relative_error` of `validate`, or None if it has none.
     """
 
     def __init__(self, inputs: Inputs, origin: Origin) -> None:
@@ -67,8 +74,56 @@ class Surrogate(ABC):
         return y[:, 0] if self.origin.outputs is None else y
 
     def __repr__(self) -> str:
-        outputs = "" if self.origin.outputs is None else f", {len(self.origin.outputs)} outputs"
-        return f"<{self.origin.method}: {len(self.inputs)} inputs{outputs}, {self.evaluations:,} evaluations>"
+        sizes = self._sizes() | {"evaluation": self.evaluations}
+        parts = [f"{count:,} {name}{'s' * (count != 1)}" for name, count in sizes.items()]
+        if self.origin.validation_error is not None:
+            parts.append(f"validation error {self.origin.validation_error.max():.2g}")
+        return f"<{self.origin.method}: {', '.join(parts)}>"
+
+    def _sizes(self) -> dict[str, int]:
+        return {"input": len(self.inputs)} | ({"output": len(self.origin.outputs)} if self.origin.outputs else {})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the surrogate to one file, which `load` reads back. A failed write leaves an older file as it was."""
+        from pdd_ref.surrogates.storage import save  # which must know every kind of surrogate
+
+        save(self, path)
+
+    def validate(
+        self, model: Model, *, samples: int = 100, seed: int | None = None, **running: Unpack[RunOptions]
+    ) -> xr.Dataset:
+        """Compare the surrogate with fresh runs of the model, at random points.
+
+        Returns
+        -------
+        xarray.Dataset
+            `actual` and `predicted` (sample); `relative_error`, the root mean square of their difference over the
+            model's standard deviation, with its `std_error`; and `largest_error`, the largest difference.
+        """
+        x = self.inputs.sample(integer("samples", samples, least=3, most=10**7), seed=seed)
+        actual, predicted = Runner(model, self.inputs.names, **running)(x), self._evaluate(x)
+        if actual.shape != predicted.shape:
+            raise ValueError(f"the model has {actual.shape[1]} outputs, and the surrogate {predicted.shape[1]}")
+        missed, spread = np.square(predicted - actual), np.square(actual - actual.mean(axis=0))
+        with np.errstate(all="ignore"):  # a constant output has no relative error
+            error = np.sqrt(missed.mean(axis=0) / spread.mean(axis=0))
+            influence = np.where(error > 0, (missed - error**2 * spread) / (2 * error * spread.mean(axis=0)), 0)
+        result = xr.Dataset(
+            {
+                "actual": (("sample", "output"), actual),
+                "predicted": (("sample", "output"), predicted),
+                "relative_error": ("output", error),
+                "std_error": ("output", influence.std(axis=0) / np.sqrt(len(x))),
+                "largest_error": ("output", np.sqrt(missed.max(axis=0))),
+            }
+        )
+        labels = self.origin.outputs
+        return result.isel(output=0) if labels is None else result.assign_coords(output=list(labels))
+
+    @property
+    def validation_error(self) -> Any:
+        error = self.origin.validation_error
+        return None if error is None else self._per_output(error)
 
     @property
     def evaluations(self) -> int:

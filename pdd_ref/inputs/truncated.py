@@ -1,0 +1,143 @@
+"""Any law, cut to bounds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pdd_ref.checks import Array, real
+from pdd_ref.inputs.discrete import Discrete
+from pdd_ref.inputs.joint import as_law, law_from_dict
+from pdd_ref.inputs.law import Law, normal_density
+from pdd_ref.inputs.laws import Uniform
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Truncated(Law, kind="truncated"):
+    """`law` on the condition that it lies from `lower` to `upper`, of which one may be left out.
+
+    Its parameters are those of `law` and the bounds. The bounds stay put when another parameter moves.
+
+    >>> from pdd_ref import Normal
+    >>> Truncated(Normal(mean=1, std=2), lower=0).parameters
+    {'mean': 1.0, 'std': 2.0, 'lower': 0.0}
+    """
+
+    law: Law
+    bounds: tuple[tuple[str, float], ...]
+
+    def __new__(cls, law: Any = None, *, lower: float | None = None, upper: float | None = None) -> "Truncated":
+        return object.__new__(_TruncatedDiscrete if law is not None and as_law(law).discrete else cls)
+
+    def __init__(self, law: Any, *, lower: float | None = None, upper: float | None = None) -> None:
+        given = {"lower": lower, "upper": upper}
+        bounds = {key: real(key, value) for key, value in given.items() if value not in (None, -np.inf, np.inf)}
+        object.__setattr__(self, "law", as_law(law))
+        object.__setattr__(self, "bounds", tuple(bounds.items()))
+        if isinstance(self.law, Uniform | Truncated) or self.law.atoms == 1:
+            raise ValueError(f"{self.law} has its own bounds: set those")
+        if not (bounds and self.support[0] <= self.support[1] and self._mass > 1e-290):
+            raise ValueError(f"lower={lower} and upper={upper} must be bounds that leave {self.law} some probability")
+
+    def __repr__(self) -> str:
+        return f"Truncated({self.law}, {', '.join(f'{key}={value}' for key, value in self.bounds)})"
+
+    @classmethod
+    def from_arguments(cls, **arguments: Any) -> Law:
+        return cls(law_from_dict(arguments.pop("of", None)), **arguments)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"law": self.kind, "of": self.law.to_dict(), **dict(self.bounds)}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.law.parameters | dict(self.bounds)
+
+    def replace(self, **parameters: float) -> Self:
+        bounds = {key: parameters.pop(key, value) for key, value in self.bounds}
+        return type(self)(self.law.replace(**parameters) if parameters else self.law, **bounds)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        (lower, upper), bounds = self.law.support, dict(self.bounds)
+        return max(lower, bounds.get("lower", lower)), min(upper, bounds.get("upper", upper))
+
+    @property
+    def location(self) -> float:
+        return self.law.location
+
+    @cached_property
+    def _ends(self) -> Array:
+        """The normal scores of the bounds, under the parent law."""
+        cut = np.not_equal(self.support, self.law.support)
+        with np.errstate(all="ignore"):
+            return np.where(cut, self.law.normal_score(np.array(self.support)), [-np.inf, np.inf])
+
+    @property
+    def _mass(self) -> float:
+        return float(_between(*self._ends))
+
+    def _parent_score(self, z: Array) -> Array:
+        below, above = ndtr(self._ends[0]) + self._mass * ndtr(z), ndtr(-self._ends[1]) + self._mass * ndtr(-z)
+        return np.clip(np.copysign(ndtri(np.minimum(below, above)), below - above), -37.5, 37.5)
+
+    def offset(self, z: Array) -> Array:
+        return self.law.offset(self._parent_score(z))
+
+    def quantile(self, z: Array) -> Array:
+        return np.clip(self.law.quantile(self._parent_score(z)), *self.support)
+
+    def normal_score(self, x: Array) -> Array:
+        z = self.law.normal_score(x)
+        below, above = _between(self._ends[0], z), _between(z, self._ends[1])
+        return np.copysign(ndtri(np.minimum(below, above) / self._mass), below - above)
+
+    def _flows(self, parameter: str) -> Array:
+        """The derivatives of the parent's distribution function at the two bounds."""
+        flows = np.zeros(2)
+        for side in np.flatnonzero(np.isfinite(self._ends)):
+            end = self._ends[[side]]
+            if parameter in self.law.parameters:
+                flows[side] = -(normal_density(end) * self.law.drift(end, parameter))[0]
+            elif parameter == ("lower", "upper")[side]:
+                flows[side] = (normal_density(end) / self.law.slope(end))[0]
+        return flows
+
+    def velocity(self, z: Array, parameter: str) -> Array:
+        parent, (at_lower, at_upper) = self._parent_score(z), self._flows(parameter)
+        own = self.law.velocity(parent, parameter) if parameter in self.law.parameters else 0
+        return own + self.law.slope(parent) * (at_lower * ndtr(-z) + at_upper * ndtr(z)) / normal_density(parent)
+
+    def score(self, z: Array, parameter: str) -> Array:
+        own = self.law.score(self._parent_score(z), parameter) if parameter in self.law.parameters else 0 * z
+        return own - np.diff(self._flows(parameter))[0] / self._mass
+
+
+def _between(lower: Array, upper: Array) -> Array:
+    """The standard normal probability of an interval, from the nearer tail."""
+    return np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
+
+
+class _TruncatedDiscrete(Discrete, Truncated):
+    law: Discrete
+    support, location, quantile = Truncated.support, Law.location, Law.quantile  # type: ignore[assignment]
+
+    @cached_property
+    def _kept(self) -> Array:
+        return (self.support[0] <= self.law.table[0]) & (self.law.table[0] <= self.support[1])  # type: ignore[return-value]
+
+    @property
+    def _mass(self) -> float:
+        return float(self.law.table[1] @ self._kept)
+
+    @cached_property
+    def table(self) -> tuple[Array, Array]:
+        return self.law.table[0].compress(self._kept), self.law.table[1].compress(self._kept) / self._mass
+
+    def log_slopes(self, parameter: str) -> Array:
+        if parameter not in self.law.parameters:
+            return super().log_slopes(parameter)
+        slopes = self.law.log_slopes(parameter).compress(self._kept)
+        return slopes - self.table[1] @ slopes

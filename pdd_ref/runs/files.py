@@ -1,0 +1,135 @@
+"""Models outside Python: points go out as CSV, and results come back as CSV."""
+
+import io
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pdd_ref.checks import Array, labels
+from pdd_ref.inputs.joint import Inputs, as_inputs
+from pdd_ref.runs.runner import nested
+from pdd_ref.tables import Table, read_table, title_key, write_table
+
+FilePath = str | os.PathLike[str]
+_MATCH = 1e-4  # of an input's spread: how far a point that was printed with fewer digits may lie from the one asked for
+_TITLES = {"id": "run", "output": "y", "result": "y", "value": "y"}
+
+
+def write_points(path: FilePath, fit: Callable[..., Any], inputs: Inputs, **settings: Any) -> Array:
+    """Write the points at which `fit` would run a model, and return them.
+
+    The columns are `run`, the inputs, and an empty one for each of ``outputs=``, by default `y`. Fill those in anywhere,
+    then call the same fit with `read_runs` as its model. A file that exists is not overwritten with anything else.
+
+    Examples
+    --------
+    >>> import tempfile, pdd_ref as pdd
+    >>> inputs = pdd.Independent([pdd.Normal(mean=0, std=1)] * 2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_points(f"{folder}/points.csv", pdd.fit_pdd, inputs, interactions=1, order=2).shape
+    (5, 2)
+    """
+    inputs = as_inputs(inputs)
+    outputs = _outputs(inputs, settings.get("outputs"))
+    if "budget" in settings or settings.get("seed", 0) is None or not callable(fit):
+        raise ValueError("fit must choose the same points whatever the values are, as fit_pdd and a seeded fit_gpce do")
+    asked: list[Array] = []
+
+    @nested
+    def recorder(x: Array) -> Array:
+        asked.append(x)
+        return np.ones((len(x), len(outputs)))
+
+    fit(recorder, inputs, **settings)
+    x = np.concatenate(asked)
+    x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
+    text = io.StringIO()
+    write_table(
+        text,
+        ["run", *inputs.names, *outputs],
+        ([run, *row, *[None] * len(outputs)] for run, row in enumerate(x.tolist())),
+    )
+    if Path(path).exists() and Path(path).read_bytes() not in (b"", text.getvalue().encode()):
+        raise ValueError(f"path={path} exists and may hold results; move it aside or choose another")
+    Path(path).write_bytes(text.getvalue().encode())
+    return x
+
+
+class Runs:
+    """Finished runs, as a model that looks its points up.
+
+    Attributes
+    ----------
+    x, y
+        The points (n, N), and their values (n,) or (n, K), with NaN for a run that failed. `fit_data` takes them.
+    """
+
+    nested = True
+
+    def __init__(self, table: Table, inputs: Inputs, x: Array, y: Array) -> None:
+        self.x, self.y, self._table, self._names = x, y, table, inputs.names
+        spread = np.ptp(inputs.quantiles(np.array([[-2.0], [2.0]]).repeat(len(inputs), axis=1)), axis=0) / 4
+        self._unit = np.where(spread > 0, spread, np.maximum(np.abs(x).max(axis=0), 1e-300))
+        self._tree = KDTree(x / self._unit)
+        _, first, same = np.unique(x + 0.0, axis=0, return_index=True, return_inverse=True)
+        if len(again := np.flatnonzero(first[same] != np.arange(len(x)))):
+            raise table.error(again[0], f"a duplicate of the point on line {table.lines[first[same[again[0]]]]}")
+
+    def __call__(self, x: Array) -> Array:
+        distance, rows = self._tree.query(x / self._unit, p=np.inf, distance_upper_bound=_MATCH)
+        if len(missing := np.flatnonzero(np.isinf(distance))):
+            point = ", ".join(
+                f"{name}={value:.12g}" for name, value in zip(self._names[:25], x[missing[0]], strict=False)
+            )
+            gap, near = self._tree.query(x[missing[0]] / self._unit, p=np.inf)
+            hint = f"; line {self._table.lines[near]} is close, but has too few digits" if gap < 0.05 else ""
+            raise ValueError(f"{self._table.path} is missing {len(missing)} of the runs, the first at {point}{hint}")
+        return self.y[rows]
+
+
+def read_runs(
+    path: FilePath,
+    inputs: Inputs,
+    *,
+    outputs: Sequence[str] | None = None,
+    points: FilePath | None = None,
+    decimal: str | None = None,
+) -> Runs:
+    """Read results from a CSV file, in any row order, as a model for the fit that `write_points` was given.
+
+    Parameters
+    ----------
+    path
+        Holds a column for each input and each output. An empty or NaN value is a failed run.
+    outputs
+        The titles of the K outputs. By default there is one plain output, `y`.
+    points
+        The file that `write_points` wrote. With it the results need only the column `run` in place of the inputs.
+    decimal
+        "." or ",", for a file that leaves numbers such as 1,234 ambiguous.
+    """
+    inputs = as_inputs(inputs)
+    titles = _outputs(inputs, outputs)
+    taken = {title_key(name) for name in (*inputs.names, *titles)}
+    aliases = {a: name for a, name in _TITLES.items() if a not in taken and name in (*titles, *["run"] * bool(points))}
+    table = read_table(path, [*(["run"] if points else inputs.names), *titles], aliases=aliases, decimal=decimal)
+    source = read_table(points, ["run", *inputs.names], decimal=decimal or ".") if points else table
+    x = np.column_stack([source.numbers(name, finite=True) for name in inputs.names])
+    if points:
+        known = {run: row for row, run in enumerate(source.numbers("run", finite=True, whole=True))}
+        runs = table.numbers("run", finite=True, whole=True)
+        for row in (row for row, run in enumerate(runs) if run not in known):
+            raise table.error(row, f"{points} has no run {runs[row]:.0f}")
+        x = x[[known[run] for run in runs]]
+    y = np.column_stack([table.numbers(name) for name in titles])
+    return Runs(table, inputs, x, y[:, 0] if outputs is None else y)
+
+
+def _outputs(inputs: Inputs, outputs: Sequence[str] | None) -> tuple[str, ...]:
+    titles = ("y",) if outputs is None else labels("outputs", outputs)
+    labels("the columns run, the inputs and the outputs", ["run", *inputs.names, *titles])
+    return titles

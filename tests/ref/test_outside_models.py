@@ -1,0 +1,118 @@
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import pdd_ref as pdd
+
+INPUTS = pdd.Independent({"load": pdd.Normal(mean=5e3, std=400), "=area": pdd.Lognormal(mean=2, cv=0.1)})
+SETTINGS = {"interactions": 1, "order": 2}
+
+
+def margin(x):
+    return 3.4e3 - x[:, 0] / x[:, 1]
+
+
+def results(tmp_path, rows, header="load,=area,y", encoding="utf-8"):
+    (tmp_path / "results.csv").write_text("\r\n".join([header, *rows]), encoding)
+    return tmp_path / "results.csv"
+
+
+@pytest.fixture
+def x(tmp_path):
+    return pdd.write_points(tmp_path / "points.csv", pdd.fit_pdd, INPUTS, **SETTINGS)
+
+
+@pytest.mark.parametrize(
+    ("fit", "settings"),
+    [
+        (pdd.fit_pdd, SETTINGS),
+        (pdd.fit_gpce, {"order": 2}),
+        (pdd.fit_hybrid_pdd, SETTINGS),
+        (pdd.fit_ehdmr, {"points": 3}),
+    ],
+)
+def test_points_go_out_and_results_come_back_in_any_order(tmp_path, fit, settings):
+    x = pdd.write_points(tmp_path / "points.csv", fit, INPUTS, **settings)
+    assert (tmp_path / "points.csv").read_text().startswith("run,load,'=area,y\n0,")
+    rows = [
+        f"{y:.17E};{a:.9E};ok;{p:.9E}".replace(".", ",").replace("E", "D")
+        for (p, a), y in zip(x, margin(x), strict=True)
+    ]
+    runs = pdd.read_runs(results(tmp_path, rows[::-1], "My runs\r\n\r\n Y;=Area;state;LOAD", "utf-16"), INPUTS)
+    found, expected = fit(runs, INPUTS, **settings), fit(margin, INPUTS, **settings)
+    np.testing.assert_array_equal(found(x), expected(x))
+    assert found.evaluations == len(x) == len(runs.x)
+
+
+def test_results_may_name_their_runs_by_number(tmp_path, x):
+    rows = [f"{run},{y},{-y}" for run, y in enumerate(margin(x))]
+    path, options = results(tmp_path, rows[::-1], "id,a,b"), {"outputs": ["a", "b"], "points": tmp_path / "points.csv"}
+    np.testing.assert_array_equal(pdd.read_runs(path, INPUTS, **options)(x), margin(x)[:, None] * [1, -1])
+    with pytest.raises(ValueError, match=r"line 2: .* has no run 77"):
+        pdd.read_runs(results(tmp_path, ["77,1,1"], "run,a,b"), INPUTS, **options)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda rows: rows[:-1], "missing 1 of the runs, the first at load=5000, =area=2.4"),
+        (lambda rows: [*rows, rows[1]], "line 8: a duplicate of the point on line 3"),
+        (lambda rows: [rows[0], "4307,2,1", *rows[2:]], "line 3 is close, but has too few digits"),
+        (lambda rows: ["5000,2,", *rows[1:]], r"row 0 \(load=5000, =area=2\): returned nan"),
+        (lambda rows: ["5000,2,crashed", *rows[1:]], "line 2.*crashed"),
+    ],
+)
+def test_bad_results_are_named(tmp_path, x, spoil, message):
+    rows = [f"{p},{a},{y}" for (p, a), y in zip(x, margin(x), strict=True)]
+    with pytest.raises(ValueError, match=message):
+        pdd.fit_pdd(pdd.read_runs(results(tmp_path, spoil(rows)), INPUTS), INPUTS, **SETTINGS)
+
+
+def test_filled_in_points_are_not_overwritten(tmp_path, x):
+    pdd.write_points(path := tmp_path / "points.csv", pdd.fit_pdd, INPUTS, **SETTINGS)
+    path.write_text(filled := path.read_text().replace(",\n", ",1\n"))
+    with pytest.raises(ValueError, match="may hold results"):
+        pdd.write_points(path, pdd.fit_pdd, INPUTS, **SETTINGS)
+    assert path.read_text() == filled
+
+
+SERVER = """
+import functools, sys, umbridge
+from aiohttp import web
+web.run_app = functools.partial(web.run_app, host="127.0.0.1")
+class Margin(umbridge.Model):
+    get_input_sizes = lambda self, config: [1, 1]
+    get_output_sizes = lambda self, config: [1]
+    supports_evaluate = lambda self: True
+    __call__ = lambda self, x, config: [[config.get("strength", 3.4e3) - x[0][0] / x[1][0]]]
+umbridge.serve_models([Margin("margin")], int(sys.argv[1]))
+"""
+
+
+def test_a_umbridge_url_is_a_model():
+    pytest.importorskip("umbridge")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    url, server = f"http://127.0.0.1:{port}", subprocess.Popen([sys.executable, "-c", SERVER, str(port)])
+    try:
+        for _ in range(600):
+            with socket.socket() as client:
+                if client.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.1)
+        expected = pdd.fit_pdd(margin, INPUTS, **SETTINGS)
+        np.testing.assert_array_equal(pdd.fit_pdd(url, INPUTS, **SETTINGS).coefficients, expected.coefficients)
+        assert pdd.umbridge_model(url, config={"strength": 0})(np.array([[4.0, 2.0]])) == [-2]
+        with pytest.raises(ValueError, match="did you mean 'margin'"):
+            pdd.umbridge_model(f"{url}#margni")
+        with pytest.raises(ValueError, match="takes 2 inputs, not 3"):
+            pdd.umbridge_model(url)(np.ones((1, 3)))
+    finally:
+        server.kill()
+        server.wait()
+    with pytest.raises(ValueError, match="no UM-Bridge server answers"):
+        pdd.umbridge_model(url)
