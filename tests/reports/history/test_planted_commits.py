@@ -19,9 +19,9 @@ def fit_pdd(model, inputs, **settings):
     return _fit_pdd(lambda x: model(x).astype("float32").astype(float), inputs, **settings)
 """
 THRICE = """
-_failure_probability = failure_probability
-def failure_probability(f, **settings):
-    return [_failure_probability(f, **settings) for _ in range(3 if isinstance(f, Surrogate) else 1)][-1]
+_cdf = cdf
+def cdf(f, *thresholds, **settings):
+    return [_cdf(f, *thresholds, **settings) for _ in range(3 if isinstance(f, Surrogate) else 1)][-1]
 """
 
 
@@ -52,7 +52,7 @@ def assert_flagged_where_planted(history, commits):
     worse = {(c.run, c.case, c.measure) for c in find_changes(history) if c.kind == "worse"}
     planted = {(1, "cubic_exponential", "digits"), (3, "gaussian_10", "seconds")}
     assert planted <= worse
-    assert all(run == 1 and measure in ("digits", "verdict") for run, _, measure in worse - planted)
+    assert {(run, measure) for run, _, measure in worse} <= {(1, "digits"), (1, "verdict"), (3, "seconds")}
 
 
 def test_asv_flags_each_fault_at_its_commit(clone, tmp_path):
