@@ -9,10 +9,9 @@ import numpy as np
 
 from pdd_cases import Law, QuantityName
 from pdd_verify.adapters import peer
-from pdd_verify.problem import Problem, Unsupported
+from pdd_verify.problem import Problem
 
 ORDERS, MOST_TERMS, MOST_NODES = (1, 2, 3, 5, 8, 12), 500, 5000
-MOST_FOR_PAIRS = 1500  # terms times inputs squared
 NO_SCORE = "it has no estimator of a derivative by a parameter of a law"
 REASONS = {
     "d(moments)": NO_SCORE,
@@ -109,20 +108,20 @@ def _expansion(sheet: peer.Sheet, law: cp.Distribution, order: int, *, projected
         surrogate, coefficients = cp.fit_regression(basis, nodes, run(nodes), retall=True)[:2]
     held_out = _draw(proxy, max(8, len(basis) // 2), "random")
     error = peer.held_out_error(run(held_out), surrogate(*held_out).T)
+    variance = np.sum(coefficients[1:] ** 2, axis=0)
+    indices = cache(lambda statistic: SOBOL[statistic](basis, coefficients))
+    involved = cp.lead_exponent(basis, graded=True) > 0
 
-    @cache
-    def indices(statistic: str) -> np.ndarray:
-        # SecondOrderSobol of chaospy 4.3 adds a main effect to each pair's index; Sens_m2 is right, but slow.
-        return SOBOL[statistic](basis, coefficients) if statistic in SOBOL else cp.Sens_m2(surrogate, proxy)
-
-    def sobol(q: QuantityName) -> float | Unsupported:
-        if q.statistic == "sobol_second" and len(basis) * len(proxy) ** 2 > MOST_FOR_PAIRS:
-            return Unsupported("its Sens_m2 is too slow on an expansion of this size")
-        return indices(q.statistic)[(*sheet.places(q), sheet.column(q))]
+    def sobol(q: QuantityName) -> float:
+        if q.statistic in SOBOL:
+            return indices(q.statistic)[(*sheet.places(q), sheet.column(q))]
+        # In chaospy 4.3 SecondOrderSobol adds a main effect to each pair's index, and Sens_m2 takes minutes.
+        pair = involved[:, sheet.places(q)].all(axis=1) & (involved.sum(axis=1) == 2)
+        return (np.sum(coefficients[pair] ** 2, axis=0) / variance)[sheet.column(q)]
 
     def replicate() -> np.ndarray:
         return surrogate(*_draw(proxy, 4096, "random")).T
 
     most = 2**26 // (len(basis) * len(proxy))
-    peer.from_expansion(sheet, error, coefficients[0], np.sum(coefficients[1:] ** 2, axis=0), sobol, replicate, most)
+    peer.from_expansion(sheet, error, coefficients[0], variance, sobol, replicate, most)
     return error

@@ -13,7 +13,7 @@ from pdd_verify.problem import Problem
 
 # Each expansion with its runs and its most terms. Least-angle regression takes minutes on the last, which is full.
 EXPANSIONS = [("sparse", 25, 50), ("full", 100, 40), ("sparse", 100, 200), ("sparse", 400, 300), ("full", 2000, 800)]
-MOST_DEGREE = 12
+MOST_DEGREE, MOST_FOR_CURVATURE = 12, 50  # with more inputs, the terms would cover only some of the squares
 ANCOVA = "its ANCOVA splits the function as if the inputs were independent, which is another decomposition"
 REASONS = {
     "d(moments)": "it has no estimator of a moment's derivative by a parameter of a law",
@@ -69,7 +69,7 @@ def _chaos(sheet: peer.Sheet, law: ot.Distribution, runs: int, terms: int, *, sp
     ]
     rule = ot.LinearEnumerateFunction(size) if size <= 5 else ot.HyperbolicAnisotropicEnumerateFunction(size, 0.7)
     basis = ot.OrthogonalProductPolynomialFactory(families, rule)
-    terms = min(terms, math.comb(size + MOST_DEGREE, size))
+    terms = min(terms, math.comb(size + MOST_DEGREE, size) if size <= MOST_FOR_CURVATURE else size + 1)
     x, held_out = _scrambled(law, runs - runs // 5), law.getSample(runs // 5)
     if sparse:
         selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())

@@ -149,7 +149,7 @@ def from_expansion(
     error: float,
     mean: np.ndarray,
     variance: np.ndarray,
-    sobol: Callable[[QuantityName], float | Unsupported],
+    sobol: Callable[[QuantityName], float],
     replicate: Callable[[], np.ndarray],
     most: int,
 ) -> None:
