@@ -25,7 +25,7 @@ class Term:
         """The mean of this term times the factors that `other` has in the same inputs."""
         weights = grid()[1]
         return self.coefficient * prod(
-            weights @ (factor(values(factor.law)) * other.factors[i](values(factor.law)))
+            float(weights @ (factor(values(factor.law)) * other.factors[i](values(factor.law))))
             for i, factor in self.factors.items()
         )
 

@@ -62,9 +62,10 @@ def manufactured(
     interactions = _whole("interactions", interactions, 1, min(active, MOST_INTERACTIONS))
     _one_of("smoothness", smoothness, SMOOTHNESS)
     listed = laws.split("+") if isinstance(laws, str) else list(laws) if isinstance(laws, Sequence) else []
-    for law in listed or [laws]:
+    for law in listed or (laws,):
         _one_of("laws", law, ("mixed", *LAWS))
     families = [name for name in LAWS if name in listed or "mixed" in listed]
+    label = "mixed" if len(families) == len(LAWS) else "+".join(families)
 
     rng = Random(seed)  # Python promises that random() keeps its stream; numpy makes no such promise
     families.sort(key=lambda _: rng.random())
@@ -76,7 +77,7 @@ def manufactured(
     slow = [f"d({s})/d(x{i + 1}.{key})" for i in varied for key in drawn[i].parameters for s in ("mean", "variance")]
     return Case(
         name=f"manufactured(seed={seed},inputs={inputs},active={active},interactions={interactions},"
-        f"smoothness={smoothness},laws={'mixed' if len(families) == len(LAWS) else '+'.join(sorted(families, key=LAWS.index))})",
+        f"smoothness={smoothness},laws={label})",
         title=f"A manufactured {smoothness} function of {inputs} inputs, of which {active} matter",
         statement=f"The inputs are independent, and y is the sum of these lines:\n{function.formula()}",
         source="pdd_cases.manufactured",
@@ -130,5 +131,5 @@ def _settings(
     budget = 4 * (inputs + sum((order + 1) ** len(subset) for subset in function.terms))
     fit = f"pdd(interactions={interactions},order={order})" if affordable else f"adaptive(budget={budget})"
     if smoothness == "kinked":
-        return [], [Suggestion(fit, ["sobol"]), Suggestion("monte_carlo", ["moments"])]
+        return [], [Suggestion(fit, ["sobol"]), Suggestion("monte_carlo+finite_difference", ["moments"])]
     return ([Method(fit, reproduced)], []) if affordable and smoothness == "polynomial" else ([], [Suggestion(fit)])

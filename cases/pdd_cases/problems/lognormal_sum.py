@@ -72,7 +72,7 @@ def saddlepoint(case: Case, method: MethodName) -> Answers:
 
 
 def _case(tenths: int) -> Case:
-    rare = tenths == 1  # 5e-8, out of the reach of plain sampling
+    rare = tenths <= 2  # 5e-8 and 4e-3: plain sampling is too slow for their sensitivities
     return Case(
         name=f"lognormal_sum_c{tenths}",
         title=f"A linear function of six lognormal inputs with cv 0.{tenths}",
@@ -85,9 +85,9 @@ def _case(tenths: int) -> Case:
         truth=[convolved, partial(polynomial_moments, quantities=MOMENTS)],
         known=[
             Method(LINEAR, partial(reproduced, quantities=("moments",)) if rare else reproduced, evaluations=13),
-            Method(f"{LINEAR}+saddlepoint", saddlepoint, evaluations=13, tolerance=1e-8),
+            Method(f"{LINEAR}+saddlepoint", saddlepoint, evaluations=13),
         ],
-        suggested=[Suggestion(f"{LINEAR}+importance", ["probabilities"])] if tenths <= 2 else [],
+        suggested=[Suggestion(f"{LINEAR}+importance", ["probabilities"])] if rare else [],
     )
 
 

@@ -47,7 +47,7 @@ def rational_moments(case: Case, q: int) -> Answers:
     """The function is homogeneous, so that moving every upper bound scales it."""
     y = _power(q)
     mean, variance = _averaged(y, SIZE)[0], _variance(y, SIZE)
-    answers = {}
+    answers: dict[str, Fraction] = {}
     for name, value, degree in (
         ("mean", mean, q),
         ("variance", variance, 2 * q),
@@ -88,8 +88,8 @@ CASES = [
         truth=[partial(rational_moments, q=q)],
         known=[
             *(
-                Method(f"{fit}(interactions=1,order={q},reduction={SIZE})", univariate_moments)
-                for fit in ("pdd", "factorized_pdd", "hybrid_pdd")
+                Method(f"{fit}(interactions=1,order={q},reduction={SIZE}{weight})", univariate_moments)
+                for fit, weight in (("pdd", ""), ("factorized_pdd", ""), ("hybrid_pdd", ",weight=exact"))
             ),
             Method(f"pdd(interactions={min(q, SIZE)},order={min(q, 4)})", truncated_moments),
         ],
