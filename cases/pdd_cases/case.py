@@ -37,6 +37,9 @@ class Method:
         The conformance tolerance, relative to each quantity's scale.
     thorough
         Whether it is too slow for the default run.
+    samples
+        A sample size that makes the verdicts conclusive. It is worth stating where the method is far from the truth,
+        since a sampler then cannot tell from its own estimates how sharp they must be.
     answers
         A `Baseline` for each quantity. `Case.methods` fills this in.
     """
@@ -47,6 +50,7 @@ class Method:
     evaluations: int | None = None
     tolerance: float = 1e-9
     thorough: bool = False
+    samples: int | None = None
     answers: Mapping[str, Baseline] = field(default_factory=dict, repr=False)
 
 

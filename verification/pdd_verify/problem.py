@@ -134,6 +134,8 @@ class Problem:
         For each quantity, the accuracy tolerance over its scale. A sampler needs a standard error of half that.
     method_quantities : mapping
         For each of `methods`, the quantities that it answers.
+    method_samples : mapping
+        For some of `methods`, a sample size that makes their verdicts conclusive.
     suggestions : tuple
         Further settings worth running, each with ``.name``, ``.quantities``, ``.samples`` and ``.coarse``.
     """
@@ -150,6 +152,7 @@ class Problem:
     relative_tolerances: Mapping[str, float] = field(default_factory=dict)
     method_quantities: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     suggestions: tuple[Setting, ...] = ()
+    method_samples: Mapping[str, int] = field(default_factory=dict)
     _costs: dict[str, tuple[int, float]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -172,6 +175,7 @@ class Problem:
                 name: min(q.tolerance / q.scale, tolerance or math.inf) for name, q in case.quantities.items()
             },
             method_quantities={name: tuple(m.answers) for name, m in methods.items()},
+            method_samples={name: m.samples for name, m in methods.items() if m.samples},
             suggestions=tuple(
                 Setting(s.name, tuple(s.quantities), s.samples, s.coarse)
                 for s in case.suggestions

@@ -64,7 +64,7 @@ def truncation(case: Case, method: MethodName) -> Answers:
     return answers | sampled(case, with_sensitivities(DISTRIBUTION, wrt), samples=samples, seed=1, model=expansion)
 
 
-def cubic(name: str, law: Law, description: str) -> Case:
+def cubic(name: str, law: Law, description: str, samples: int) -> Case:
     inputs = Inputs([law] * 4)
     return Case(
         name=f"cubic_{name}",
@@ -86,7 +86,12 @@ def cubic(name: str, law: Law, description: str) -> Case:
             ),
             Method("pdd(interactions=3,order=3)+score(order=2)", truncated_moments, evaluations=369),
             *(
-                Method(f"pdd(interactions={s},order={m},space=normal)", truncation, thorough=s != 2 or m == 5)
+                Method(
+                    f"pdd(interactions={s},order={m},space=normal)",
+                    truncation,
+                    thorough=s != 2 or m == 5,
+                    samples=samples,
+                )
                 for s in (1, 2, 3)
                 for m in (3, 4, 5, 6)
             ),
@@ -95,6 +100,6 @@ def cubic(name: str, law: Law, description: str) -> Case:
 
 
 CASES = [
-    cubic("exponential", Law("exponential", rate=1), "exponential"),
-    cubic("weibull", Law("weibull", scale=1, shape=0.5), "Weibull"),
+    cubic("exponential", Law("exponential", rate=1), "exponential", 1_500_000),
+    cubic("weibull", Law("weibull", scale=1, shape=0.5), "Weibull", 400_000),
 ]

@@ -18,6 +18,7 @@ WRT = ["*.mean", "*.std"]
 QUANTITIES = with_sensitivities(["failure_probability"], WRT)
 UNIVARIATE, BIVARIATE = "pdd(interactions=1,order=3)", "pdd(interactions=2,order=3)"
 OPTION_I, OPTION_II = "+saddlepoint", "+saddlepoint+powers(interactions=2,order=6)"
+SAMPLES = {(10, UNIVARIATE): 2_500_000, (100, UNIVARIATE): 5_500_000}
 PRINTED = {  # Tables III and IV
     10: {
         UNIVARIATE + OPTION_I: (1.349e-3, 1.401e-2, 1.330e-2),
@@ -133,7 +134,14 @@ def gaussian(size: int) -> Case:
         published=printed("exact"),
         known=[
             # y is a small difference, and the reduction weighs its rounding error at the mean by up to N²/2.
-            Method(fit + analysis, derive, printed(fit + analysis), count, tolerance=1e-9 * size)
+            Method(
+                fit + analysis,
+                derive,
+                printed(fit + analysis),
+                count,
+                tolerance=1e-9 * size,
+                samples=SAMPLES.get((size, fit + analysis)),
+            )
             for fit, count in counts.items()
             for analysis, derive in (("", along_the_diagonal), (OPTION_I, saddlepoint))
         ],

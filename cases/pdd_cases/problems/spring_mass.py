@@ -15,7 +15,7 @@ OUTPUTS = ("lambda1", "lambda2", "lambda3")
 STIFFNESS = np.array([1, 1, 1, 1, 1, 3])  # N/m
 STRETCH = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [1, 0, -1]])  # of each spring
 DIRECTION = np.repeat([-1, 1, 1], 3) / 3  # in normal scores: lighter masses, stiffer springs
-WRT = [*(f"x{i}.mean" for i in range(1, 10)), "*.std"]
+WRT = ["x1.mean", "x2.mean", "x9.mean", "*.std"]  # an outer mass, the middle one, and the stiff spring
 THRESHOLDS = (0.46, 0.56, 0.71), (1.9, 2.3, 2.9), (3.65, 4.5, 5.8)  # near the quantiles 0.001, 0.01 and 0.1
 TAILS = [f"{output}:cdf[{t}]" for output, levels in zip(OUTPUTS, THRESHOLDS, strict=True) for t in levels]
 # The univariate PDD is up to 12 times too high here. To pin that down to 5 % of the truth takes some 2e7 samples.
@@ -63,7 +63,7 @@ def by_homogeneity(case: Case) -> Answers:
             by_location = r * power[:, None] * elasticity
             by_spread = (by_location * (z + r * rate * DIRECTION)[:, :, None]).mean(axis=0)
             by = {key: a * by_location.mean(axis=0) + b * by_spread for key, (a, b) in slopes.items()}
-            moments.append(np.vstack([power.mean(axis=0), by["mean"], by["std"].sum(axis=0)]))
+            moments.append(np.vstack([power.mean(axis=0), by["mean"][[0, 1, 8]], by["std"].sum(axis=0)]))
         mean, second = moments
         variance = second - mean[0] * np.vstack([mean[0], 2 * mean[1:]])
         names = with_sensitivities(["mean", "variance", "moment[2]"], WRT, OUTPUTS)
@@ -121,9 +121,9 @@ CASES = [
         outputs=OUTPUTS,
         truth=[by_homogeneity],
         known=[
-            Method(f"pdd({SETTINGS})", additive, evaluations=37),
-            Method("pdd(interactions=2,order=4,space=normal)", additive, evaluations=613),
-            Method(f"factorized_pdd({SETTINGS})", factorized, evaluations=37),
+            Method(f"pdd({SETTINGS})", additive, evaluations=37, samples=600_000),
+            Method("pdd(interactions=2,order=4,space=normal)", additive, evaluations=613, samples=2_200_000),
+            Method(f"factorized_pdd({SETTINGS})", factorized, evaluations=37, samples=3_600_000),
         ],
         suggested=[
             Suggestion("monte_carlo", TAILS),
@@ -134,6 +134,7 @@ CASES = [
                 Suggestion(f"hybrid_pdd({SETTINGS},weight=equation_54,weight_samples={n})", TAILS, 10**6, coarse=True)
                 for n in (100, 500)
             ),
+            Suggestion(f"hybrid_pdd({SETTINGS})", TAILS, 10**6, coarse=True),
         ],
     )
 ]
