@@ -21,7 +21,7 @@ _APPLICATION = int.from_bytes(b"PDDc")
 
 
 class Cache:
-    """The table `runs` holds each point and its values as little-endian doubles, with a checksum. `about` holds JSON."""
+    """The table `runs` holds points and values as little-endian doubles, with a checksum. `about` holds JSON."""
 
     def __init__(
         self, path: str | os.PathLike[str], model: object, names: Sequence[str], model_id: str | None, trusted: bool

@@ -22,7 +22,7 @@ _TITLES = {"id": "run", "output": "y", "result": "y", "value": "y"}
 def write_points(path: FilePath, fit: Callable[..., Any], inputs: Inputs, **settings: Any) -> Array:
     """Write the points at which `fit` would run a model, and return them.
 
-    The columns are `run`, the inputs, and an empty one for each of ``outputs=``, by default `y`. Fill those in anywhere,
+    The columns are `run`, the inputs, and an empty one for each of ``outputs=``, by default `y`. Fill those in,
     then call the same fit with `read_runs` as its model. A file that exists is not overwritten with anything else.
 
     Examples

@@ -97,7 +97,10 @@ def test_plots_show_the_surrogates_numbers(kind, output):
         bars.axes[0].patches[0].get_width()
         == indices["variance_driven" if kind == "gpce" else "total"].sel(picked).max()
     )
-    assert len(curves.axes) == 3 and all(np.diff(axes.lines[1].get_ydata()).min() > -1e-12 for axes in curves.axes)
+    assert len(curves.axes) == 3
+    if kind != "gpce":  # the product's component of a is (a − 1)·E[b]·E[c]
+        a, component = next(axes for axes in curves.axes if axes.get_xlabel() == "a").lines[1].get_data()
+        np.testing.assert_allclose(component, (a - 1) * surrogate.mean[1], atol=0.03)
     np.testing.assert_array_equal(cloud.axes[0].lines[1].get_ydata(), check["predicted"].sel(picked))
     bars.savefig(io.BytesIO())
     with pytest.raises(ValueError, match="unknown output"):

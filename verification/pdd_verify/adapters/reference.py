@@ -2,6 +2,7 @@
 
 import zlib
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.stats import qmc
 import pdd_ref as pdd
 from pdd_cases import parse_method, parse_quantity
 from pdd_verify.adapters.reference_analyses import Study
+from pdd_verify.adapters.reference_design import design
 from pdd_verify.problem import Estimate, Problem, Setting
 
 
@@ -20,25 +22,30 @@ def solve(problem: Problem) -> dict[str, list[Estimate]]:
     covered = {name for setting in settings if not setting.coarse for name in setting.quantities}
     if left := tuple(name for name in problem.quantities if name not in covered):
         settings += _defaults(left)
+    answers = defaultdict(list)
+    for setting, found in _run(problem, settings):
+        for name, estimate in found.items():
+            answers[name].append(replace(estimate, method=setting.name, reported=setting.coarse))
+    return dict(answers)
+
+
+def _run(problem: Problem, settings: list[Setting]) -> Iterator[tuple[Setting, dict[str, Estimate]]]:
+    """Settings that differ only in their analyses share one fit, and each is charged for it."""
     by_fit = defaultdict(list)
     for setting in settings:
-        by_fit[setting.name.partition("+")[0]].append(setting)
-    answers = defaultdict(list)
+        if any(parse_quantity(name).family == "design" for name in setting.quantities):
+            with problem.measure(setting.name):
+                found = {name: Estimate(value) for name, value in design(problem, setting.name).items()}
+            yield setting, found
+        else:
+            by_fit[setting.name.partition("+")[0]].append(setting)
     for fit, sharing in by_fit.items():
-        if problem.design is None:
-            with problem.measure(*(setting.name for setting in sharing)):
-                f = _fit(problem, fit)
+        with problem.measure(*(setting.name for setting in sharing)):
+            f = _fit(problem, fit)
         for setting in sharing:
             with problem.measure(setting.name):
-                if problem.design is None:
-                    found = Study(problem, f, setting, _seed(problem, setting.name)).answers()
-                else:
-                    from pdd_verify.adapters.reference_design import design
-
-                    found = {name: Estimate(value) for name, value in design(problem, setting.name).items()}
-            for name in setting.quantities:
-                answers[name].append(replace(found[name], method=setting.name, reported=setting.coarse))
-    return dict(answers)
+                found = Study(problem, f, setting, _seed(problem, setting.name)).answers()
+            yield setting, found
 
 
 def _defaults(quantities: tuple[str, ...]) -> list[Setting]:
