@@ -26,7 +26,8 @@ def surrogate_moments(
         y = surrogate._evaluate(x)
         return np.hstack([y**r for r in range(3, order + 1)])
 
-    refit = fit_pdd(higher_powers, subject.inputs, interactions=powers["interactions"], order=powers["order"])
+    interactions, degree = powers["interactions"], powers["order"]
+    refit = fit_pdd(higher_powers, subject.inputs, interactions=interactions, order=degree, space=surrogate._space)
     low, high = surrogate._moments(2, parameters, score_order), refit._moments(1, parameters, score_order)
     if low is None or high is None:
         return None

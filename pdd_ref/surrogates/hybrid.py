@@ -81,7 +81,7 @@ class HybridSurrogate(Surrogate):
     """
 
     def __init__(self, additive: PolynomialSurrogate, weights: Array, origin: Origin) -> None:
-        super().__init__(additive.inputs, origin)
+        super().__init__(additive.inputs, origin, additive.basis.space)
         self.additive, self.factors = additive, Factors(additive)
         self.weights = weights
         """α, β and the level, as (3, K)."""
@@ -98,9 +98,6 @@ class HybridSurrogate(Surrogate):
         (alpha, beta, level), mean = self.weights, self.factors.mean
         y = mean + beta * (self.factors(x) - level)
         return y + alpha * (self.additive._evaluate(x) - mean) if alpha.any() else y
-
-    def _check_parameters(self, parameters: Sequence[Parameter]) -> None:
-        self.additive._check_parameters(parameters)
 
     @cached_property
     def _mean_and_variance(self) -> Array:

@@ -21,7 +21,7 @@ class PolynomialSurrogate(Surrogate):
     """y(x) = basis(x) @ coefficients, with coefficients (term, K) on products of the marginals' polynomials."""
 
     def __init__(self, basis: Basis, coefficients: Array, origin: Origin, gram: Gram | None = None) -> None:
-        super().__init__(basis.inputs, origin)
+        super().__init__(basis.inputs, origin, basis.space)
         self.basis, self.coefficients = basis, coefficients
         if gram is not None:
             self._gram = gram
@@ -119,15 +119,6 @@ class PolynomialSurrogate(Surrogate):
         d = self.basis.families[i].expect(2, name, score_order)
         c = gather(self._centered, self.basis.terms.along(i))
         return np.array([d[0] @ c[0], (c * (d @ c)).sum(axis=(0, 1))])
-
-    def _check_parameters(self, parameters: Sequence[Parameter]) -> None:
-        super()._check_parameters(parameters)
-        for parameter in parameters:
-            if self.basis.space == "normal" and self.inputs.moving_supports(parameter):
-                raise ValueError(
-                    f"{parameter.label} moves a support, at whose ends a surrogate in normal space is infinite; "
-                    "fit with space='physical'"
-                )
 
 
 def gather(coefficients: Array, rows: Indices) -> Array:

@@ -66,8 +66,8 @@ class Surrogate(ABC):
         The fit's own estimate of the `relative_error` of `validate`, or None if it has none.
     """
 
-    def __init__(self, inputs: Inputs, origin: Origin) -> None:
-        self.inputs, self.origin = inputs, origin
+    def __init__(self, inputs: Inputs, origin: Origin, space: str = "physical") -> None:
+        self.inputs, self.origin, self._space = inputs, origin, space
 
     def __call__(self, x: ArrayLike) -> Array:
         y = self._evaluate(self.inputs.points(x))
@@ -167,4 +167,9 @@ class Surrogate(ABC):
                 raise ValueError(
                     f"the surrogate was fitted at one value of {parameter.label}, so it has no derivative by it; "
                     "differentiate the model with sensitivity='finite_difference'"
+                )
+            if self._space == "normal" and self.inputs.moving_supports(parameter):
+                raise ValueError(
+                    f"{parameter.label} moves a support, at whose ends a surrogate in normal space is infinite; "
+                    "fit with space='physical'"
                 )

@@ -58,8 +58,11 @@ def test_what_is_out_of_reach_is_sampled_and_says_so():
         pdd.moments(surrogate, orders=5, method="exact")
 
 
-def test_option_two_is_exact_only_with_enough_interactions():
-    surrogate = pdd.fit_pdd(lambda x: x**2 @ np.ones((5, 2)), pdd.Independent(LAWS), interactions=1, order=2)
+@pytest.mark.parametrize("space", ["physical", "normal"])
+def test_option_two_is_exact_only_with_enough_interactions(space):
+    surrogate = pdd.fit_pdd(
+        lambda x: x**2 @ np.ones((5, 2)), pdd.Independent(LAWS), interactions=1, order=2, space=space
+    )
     options = {"orders": [2, 3], "wrt": ["*.mean", "x3.rate"]}
     exact = pdd.moments(surrogate, **options)
     full, short = (pdd.moments(surrogate, powers={"interactions": s, "order": 6}, **options) for s in (3, 1))

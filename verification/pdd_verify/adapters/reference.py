@@ -18,7 +18,10 @@ from pdd_verify.problem import Estimate, Problem, Setting
 
 def solve(problem: Problem) -> dict[str, list[Estimate]]:
     """Run each method that the problem names on its quantities, and crude Monte Carlo on those that none covers."""
-    settings = [Setting(name, problem.method_quantities[name]) for name in problem.methods] + list(problem.suggestions)
+    settings = [
+        Setting(name, problem.method_quantities[name], problem.method_samples.get(name)) for name in problem.methods
+    ]
+    settings += problem.suggestions
     covered = {name for setting in settings if not setting.coarse for name in setting.quantities}
     if left := tuple(name for name in problem.quantities if name not in covered):
         settings += _defaults(left)

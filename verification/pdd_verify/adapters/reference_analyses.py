@@ -46,7 +46,7 @@ class Study:
         used = fixed or (10**5 if "importance" in self.analyses else PILOT)
         found = analysis(quantities, samples=used, seed=self.seed)
         while not (fixed or self.setting.coarse) and used < MOST and (short := self._shortfall(found)) > 1:
-            more = min(math.ceil(used * min(max(short - 1, 0.1), 15)), MOST - used)
+            more = min(math.ceil(used * min(max(short - 1, 0.1), 3)), MOST - used)
             fresh, share = analysis(quantities, samples=more, seed=self.seed * MOST + used), more / (used + more)
             found = {name: _pooled(old, fresh[name], share) for name, old in found.items()}
             used += more
