@@ -10,19 +10,20 @@ import numpy as np
 
 from pdd_ref.checks import Array
 from pdd_ref.design.criteria import MomentConstraint
-from pdd_ref.design.local import solve
+from pdd_ref.design.local import Search
 from pdd_ref.design.response import Response
 from pdd_ref.design.study import Figures, Study
 
 FEWEST, MOST = 16, 1024  # runs for one constraint
-_NEAR = 2.0  # a margin of more standard deviations is not in doubt
 _SHARP = 0.01  # standard deviations: a standard error that needs no more runs
+_SUPPORT = 4  # effective points, below which an offset and its standard error mean nothing
+_REACH = 0.5  # normal scores that the last step may go for the objective's sake
 _CAUTION = 1.5  # standard errors that are added to be on the safe side
 
 
-def _of_moments(study: Study, response: Response, point: Array, rows: list[int], count: int) -> Array:
-    """The errors of some moment constraints, and their standard errors, from the first `count` points."""
-    inputs, u = study.space.at(point), study.normals[:, :-1]
+def _of_moments(study: Study, response: Response, rows: list[int], count: int, slack: float) -> Array:
+    """The errors of some moment constraints, their standard errors and the effective number of points."""
+    inputs, u = study.space.at(response.center), study.normals[:, :-1]
     columns, x = [study.columns[k][0] for k in rows], inputs.from_normal(u[:count])
     mean, std = response.moments(inputs, u)[0][:, columns]
     fitted = response.surrogate._evaluate(x)[:, columns]
@@ -31,54 +32,62 @@ def _of_moments(study: Study, response: Response, point: Array, rows: list[int],
     added = (residuals - shift) * (2 * (fitted - mean) + residuals - shift)  # to the variance
     corrected = np.sqrt(np.maximum(std**2 + added.mean(axis=0), 0))
     by_std = np.array([study.of_moments(k, np.ones(2))[1][1] for k in rows])
-    influence = residuals + by_std * added / np.maximum(std + corrected, 1e-300)
-    return np.array([shift + by_std * (corrected - std), influence.std(axis=0, ddof=1) / np.sqrt(count)])
+    influence = residuals + by_std * added / (std + corrected + slack)
+    errors = influence.std(axis=0, ddof=1) / np.sqrt(count)
+    return np.array([shift + by_std * (corrected - std), errors, np.full(len(rows), count)])
 
 
-def _of_quantile(study: Study, response: Response, point: Array, rows: list[int], count: int) -> Array:
-    """The error of one quantile, and its standard error, from `count` points about it.
+def _of_quantile(study: Study, response: Response, rows: list[int], count: int, slack: float) -> Array:
+    """The error of one quantile, its standard error and the effective number of points, of `count` about it.
 
     Near the quantile the tail falls like exp(y/scale), so residuals r multiply the probability by E[exp(−r/scale)].
     """
-    inputs, tail, columns = study.space.at(point), study.tails[rows[0]], study.columns[rows[0]]
+    inputs, tail, columns = study.space.at(response.center), study.tails[rows[0]], study.columns[rows[0]]
     margin = tail.margin(response.outputs(inputs, columns, tail.u))[0]
-    band, shares = tail.band(margin, _WIDE)
+    band, shares = tail.band(margin, width=1.0)
     level = np.log(np.cumsum(tail.weights[band]) + tail.weights[margin < margin[band[0]]].sum())
-    scale = max((margin[band[-1]] - margin[band[0]]) / max(level[-1] - level[0], 1e-300), 1e-300)
+    scale = (margin[band[-1]] - margin[band[0]]) / max(level[-1] - level[0], 1e-3) + slack
     # Draw without replacement, in proportion to the shares, so that a larger count keeps the earlier points.
     chosen = band[np.argsort(np.random.default_rng(0).exponential(size=len(band)) / shares)[:count]]
     residuals = tail.margin(study.fitter.run(inputs.from_normal(tail.u[chosen]))[:, columns])[0] - margin[chosen]
     factors = np.exp((residuals.min() - residuals) / scale)
     error = scale * factors.std() / factors.mean() / np.sqrt(max(len(chosen) - 1, 1))
-    return np.array([[residuals.min() - scale * np.log(factors.mean())], [error]])
+    return np.array(
+        [[residuals.min() - scale * np.log(factors.mean())], [error], [factors.sum() ** 2 / (factors @ factors)]]
+    )
 
 
-_WIDE = 1.0
+def _doubt(figures: Figures) -> Array:
+    """How far each margin may be off: two standard deviations, and a little even where the fit shows none."""
+    return 2 * figures.spreads + 1e-3 * np.linalg.norm(figures.gradients, axis=1)
 
 
-def measure(study: Study, response: Response, figures: Figures, runs: float) -> None:
-    """Set the offsets of the constraints that are nearly active, with at most `runs` evaluations."""
-    spreads = figures.spreads
-    near = [
-        k
-        for k in range(1, len(spreads))
-        if study.columns[k] and figures.values[k] <= _NEAR * spreads[k] + figures.slack[k - 1]
-    ]
+def within_reach(figures: Figures) -> bool:
+    """Whether no constraint is violated by more than a correction could make up for."""
+    return bool((figures.values >= -_doubt(figures))[1:].all())
+
+
+def measure(study: Study, response: Response) -> list[int]:
+    """Set the offsets of the constraints that are nearly active. Returns those whose residuals are too wild for that.
+
+    The runs double until the offsets are sharp, or have cost about as much as the optimization.
+    """
+    figures, fitter, doubtful = study.figures(response, response.center), study.fitter, []
+    spreads, slack, doubt = figures.spreads, np.append(0, figures.slack), _doubt(figures)
+    near = [k for k in range(1, len(spreads)) if figures.values[k] <= doubt[k]]
     moments = [k for k in near if isinstance(study.problem._criteria[k], MomentConstraint)]
     groups = [(_of_quantile, [k]) for k in near if k in study.tails] + [(_of_moments, moments)] * bool(moments)
-    most = int(min(runs / max(len(groups), 1), MOST))
+    most = int(min(fitter.left / max(len(groups), 1), MOST, max(fitter.evaluations, 256)))
     for errors_of, rows in groups if most >= FEWEST else ():
-        count = FEWEST
-        while True:
-            offsets, errors = errors_of(study, response, figures.point, rows, count)
-            margins = figures.values[rows] - study.offsets[rows] + offsets
-            sharp = (errors <= _SHARP * spreads[rows] + figures.slack[np.array(rows) - 1]) | (
-                margins > 10 * errors + 0.2 * spreads[rows]
-            )
-            if sharp.all() or count == most:
-                break
+        count, sharp = FEWEST // 2, np.zeros(1, dtype=bool)
+        while count < most and not sharp.all():
             count = min(2 * count, most)
+            offsets, errors, support = errors_of(study, response, rows, count, slack[rows].max() + 1e-300)
+            clear = figures.values[rows] - study.offsets[rows] + offsets > 10 * errors + spreads[rows] / 5
+            sharp = (support >= _SUPPORT) & (clear | (errors <= _SHARP * spreads[rows] + slack[rows]))
         study.offsets[rows] = offsets - _CAUTION * errors
+        doubtful += [k - 1 for k, enough in zip(rows, support >= _SUPPORT, strict=True) if not enough]
+    return doubtful
 
 
 def restore(study: Study, response: Response, point: Array) -> Figures:
@@ -100,7 +109,4 @@ def restore(study: Study, response: Response, point: Array) -> Figures:
         return replace(figures, values=values, gradients=gradients)
 
     lower, upper = np.maximum(point - 5 * units, 0), np.minimum(point + 5 * units, 1)
-    return evaluate(solve(tethered, point, lower, upper, 1e-8)[0].point)
-
-
-_REACH = 0.5
+    return evaluate(Search(tethered, lower, upper, 1e-6, 1e-4 * units).solve(point)[0].point)

@@ -14,7 +14,7 @@ from pdd_ref.inputs.dependent import GaussianCopula
 from pdd_ref.inputs.joint import Independent, Inputs
 from pdd_ref.inputs.laws import Uniform
 from pdd_ref.polynomials.univariate import MAX_ORDER
-from pdd_ref.runs.runner import Runner, RunOptions
+from pdd_ref.runs.runner import Runner, RunOptions, nested
 from pdd_ref.surrogates.polynomial import PolynomialSurrogate
 
 Orders = int | Sequence[int] | Mapping[Output, int]
@@ -63,6 +63,7 @@ class Fitter:
     def left(self) -> float:
         return self.budget - self.evaluations
 
+    @nested
     def run(self, x: Array) -> Array:
         """The model's values (n, K). An error at the first points is raised as it is, since nothing can be lost."""
         keys = [point.tobytes() for point in x]
@@ -79,7 +80,7 @@ class Fitter:
         except Exception as error:
             if not self.cost:
                 raise
-            raise Interrupted(f"the model failed ({type(error).__name__}: {error})") from error
+            raise Interrupted(f"{error}") from error
         return np.array([self._known[key] for key in keys])
 
     def _check_outputs(self) -> None:

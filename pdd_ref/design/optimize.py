@@ -1,5 +1,6 @@
 """The three design processes behind one call."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
 
@@ -11,15 +12,18 @@ from pdd_ref.design.fitting import Fitter, Interrupted, Orders
 from pdd_ref.design.local import best, descend
 from pdd_ref.design.multipoint import GOLDEN, Subregions
 from pdd_ref.design.problem import DesignProblem
+from pdd_ref.design.response import Response
 from pdd_ref.design.result import DesignResult, summarize
 from pdd_ref.design.study import Outcome, Study
-from pdd_ref.fits.gpce import quasi_random
 from pdd_ref.inputs.joint import Independent
 from pdd_ref.inputs.laws import Normal
 from pdd_ref.runs.runner import RunOptions
 
 METHODS = ("multipoint", "single_step", "direct")
 _MAX_NUMBERS = 10**8
+_PASSES = 3
+Process = Callable[[Array], tuple[Outcome, Response | None]]
+"""From a start to where it ends, and the last surrogate unless that needs no correction."""
 
 
 def optimize(
@@ -115,7 +119,7 @@ class Optimizer:
         self.fitter = Fitter(problem, fit, interactions, order, budget, self.seed, **running)
         samples, width = integer("samples", samples, least=4096), len(problem.inputs) + 1
         within_limit("numbers in the sample", samples * width, _MAX_NUMBERS, "lower samples")
-        self.normals = quasi_random(Independent([Normal(mean=0, std=1)] * width), samples, self.seed + 1)
+        self.normals = Independent([Normal(mean=0, std=1)] * width).quasi_sample(samples, seed=self.seed + 1)
 
     def solve(self, problem: DesignProblem, start: Array) -> DesignResult:
         """Run the process. If it finds nothing feasible, start again from φ-points towards the bounds (step 8)."""
@@ -137,22 +141,47 @@ class Optimizer:
     def _single_step(self, study: Study, point: Array) -> Outcome:
         response = study.fit(study.space.start, everywhere=True)
         outcome = descend(study, response, point, self.tolerance, self.iterations)
-        return replace(outcome, reason=f"{outcome.reason}, on the one surrogate from the initial design")
+        return replace(
+            outcome, reason=f"{outcome.reason} on the initial design's surrogate, which check() can test here"
+        )
 
     def _direct(self, study: Study, point: Array) -> Outcome:
-        outcome = descend(study, None, point, self.tolerance, self.iterations)
-        if not (self.correct and outcome.figures.feasible):
-            return outcome
-        response = study.fit(outcome.figures.point)
-        correction.measure(study, response, outcome.figures, self.fitter.left)
-        return replace(outcome, figures=correction.restore(study, response, response.center))
+        def process(point: Array) -> tuple[Outcome, Response | None]:
+            outcome = descend(study, None, point, self.tolerance, self.iterations)
+            return outcome, study.fit(outcome.figures.point)
+
+        return self._finished(study, point, process)
 
     def _multipoint(self, study: Study, point: Array) -> Outcome:
-        process = Subregions(study, point, self.tolerance)
-        reserve = int(min(self.fitter.budget / 5, correction.MOST)) if self.correct and study.problem.constraints else 0
-        outcome = process.run(self.iterations, reserve)
-        if process.exact and outcome.figures.feasible:
-            return outcome
-        if self.correct:
-            correction.measure(study, process.response, process.center, self.fitter.left)
-        return replace(outcome, figures=correction.restore(study, process.response, outcome.figures.point))
+        reserve = (
+            min(self.fitter.budget / 5, correction.MOST)
+            if self.correct and not all(map(callable, study.problem.constraints))
+            else 0
+        )
+
+        def process(point: Array) -> tuple[Outcome, Response | None]:
+            subregions = Subregions(study, point, self.tolerance)
+            outcome = subregions.run(self.iterations, reserve)
+            return outcome, None if subregions.verified and outcome.figures.feasible else subregions.response
+
+        return self._finished(study, point, process)
+
+    def _finished(self, study: Study, point: Array, process: Process) -> Outcome:
+        """Run a process, and meet the constraints as the real model corrects them. A large correction repeats both."""
+        for _ in range(_PASSES):
+            outcome, response = process(point)
+            if response is None or not correction.within_reach(outcome.figures):
+                return outcome
+            before = study.offsets.copy()
+            doubtful = correction.measure(study, response) if self.correct else []
+            end = correction.restore(study, response, outcome.figures.point)
+            if doubtful:
+                reason = (
+                    f"the fit is too far from the model to correct constraints {doubtful}; raise interactions or order"
+                )
+                return Outcome(end, False, reason)
+            small = np.abs(study.offsets - before) <= end.spreads / 2 + np.append(0, end.slack)
+            if (end.feasible and small.all()) or not outcome.settled or self.fitter.left < 5 * self.fitter.cost + 256:
+                break
+            point = end.point
+        return replace(outcome, figures=end)

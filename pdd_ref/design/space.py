@@ -90,6 +90,8 @@ def _range(inputs: Inputs, parameter: Parameter, bounds: Sequence[float]) -> tup
     ends = lower, upper = [real(f"each bound of {label}", bound) for bound in bounds]
     if lower >= upper:
         raise ValueError(f"the bounds of {label} are reversed or equal: lower={lower} must be below upper={upper}")
+    if any(law.discrete and law.atoms > 1 for law in laws):
+        raise ValueError(f"{label} belongs to a discrete law, which cannot be a design variable")
     start, *others = {law.parameters[parameter.name] for law in laws}
     if others:
         raise ValueError(f"{label} is one design variable, but starts at both {start} and {others[0]}")

@@ -58,8 +58,8 @@ class Reexpansion:
 
     def __init__(self, surrogate: PolynomialSurrogate) -> None:
         basis = surrogate.basis
-        if basis.space != "physical":
-            raise ValueError("only a surrogate with space='physical' can be expanded under other inputs")
+        if basis.space != "physical" or not basis.polynomial:
+            raise ValueError("only a polynomial with space='physical' can be expanded under other inputs")
         self.surrogate, self.terms, self.active = surrogate, basis.terms.closure(), list(basis.families)
         self._coefficients = np.pad(surrogate.coefficients, ((0, len(self.terms) - len(basis)), (0, 0)))
         self._own = _Frame(basis, self.active, basis.order, None if basis.inputs.copula is None else surrogate._gram)
@@ -133,6 +133,8 @@ class Reexpansion:
         same = same and (inputs.copula is None or np.abs(inputs.copula - known.copula).max() < 1e-13)
         for row, i in enumerate(self.active):
             old, new = known.laws[i], inputs.laws[i]
+            if same and new == old:
+                continue
             line = _line(frame.offsets[row], new.offset(_SCORES)) if old.atoms == new.atoms else None
             if line is None or not same:
                 self._reframe(inputs)
