@@ -78,10 +78,6 @@ def fit_gpce(
     return PolynomialSurrogate(basis.products, coefficients, origin, basis.gram)
 
 
-def quasi_random(inputs: Inputs, count: int, seed: int):  # type: ignore
-    return inputs.quasi_sample(count, seed=seed)
-
-
 def _require_conditioning(matrix: Array) -> None:
     points, terms = matrix.shape
     if points < terms:
