@@ -16,9 +16,9 @@ STANDARD_ERRORS = 5  # as in grading
 STD_ERROR_FACTOR = 3
 RESEEDED_ERROR_FACTOR = 10
 RESEEDED_EVALUATIONS_FACTOR = 2
-TIME_FACTOR = 1.6
+TIME_FACTOR = 1.8  # a core that comes to be shared slows by nearly this, between calibrations and unseen by them
 UNKNOWN_SPREAD = 1.25  # for a run without a calibration
-RESOLUTION, ASV_RESOLUTION = 0.05, 0.002  # seconds: `verify` times a method once and cold, asv repeatedly
+RESOLUTION, ASV_RESOLUTION = 0.1, 0.005  # seconds: `verify` times a method once and cold, asv repeatedly
 MEMORY_FACTOR, MEMORY_RESOLUTION = 1.25, 20e6
 
 

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from pdd_cli import main
@@ -130,3 +131,13 @@ def test_asv_runs_follow_their_ancestry_and_not_their_dates(asv_run, tmp_path):
         commits.append((subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip(), seconds))
     paths = [asv_run({}, commit_hash=commit, date=1000 * seconds) for commit, seconds in reversed(commits)]
     assert load_history(*paths)["commit"].values.tolist() == [commit for commit, _ in commits]
+
+
+@pytest.mark.parametrize("name", ["history-1.json.gz", "asv-2.json"])
+def test_files_of_each_format_still_load(name):
+    history = load_history(DATA / name)
+    assert history["series"].values.tolist() == [
+        ("reference (asv)", "gaussian_10", "pdd(interactions=2,order=3)", "all")
+    ]
+    figures = [history[name].item() for name in ("value", "evaluations", "seconds", "memory", "calibration", "spread")]
+    np.testing.assert_allclose(figures, [0.094788, 761, 0.92743, 129585152, 0.18559, 0.18703 / 0.18124], rtol=1e-4)
