@@ -9,9 +9,8 @@ import xarray as xr
 from pdd_reports.curves import MOST_POINTS, MOST_SERIES, mark_tolerance, tolerance_of
 from pdd_reports.drawing import chart, finish, series
 from pdd_reports.figures import Figures, draw
-from pdd_reports.rows import KINDS, Row, by_method, extreme, group, rows_of
+from pdd_reports.rows import KINDS, REFERENCE, Row, by_method, extreme, group, rows_of
 
-REFERENCE = "reference"
 FASTER, SHARPER = 2.0, 1.0  # a single timing is good to a factor, and a single sample's error to about a digit
 MOST_ILLUSTRATED = 60
 
@@ -41,7 +40,7 @@ class Lead(NamedTuple):
     case: str
     kind: str
     peer: str
-    methods: list[str]
+    method: str  # the cheapest that is accurate on the hardest quantity
     theirs: Best
     ours: Best
     fields: list[str]
@@ -118,8 +117,10 @@ def leads(rows: list[Row]) -> list[Lead]:
                 "seconds": FASTER * theirs.seconds < ours.seconds,
             }
             if fields := [field for field, better in ahead.items() if better]:
-                methods = list(dict.fromkeys(row.method for row in answers if row.accurate))
-                found.append(Lead(case, kind, peer, methods, theirs, ours, fields))
+                accurate = group((row for row in answers if row.accurate), lambda row: row.quantity).values()
+                cheapest = (min(own, key=lambda row: row.evaluations) for own in accurate)
+                method = max(cheapest, key=lambda row: row.evaluations).method
+                found.append(Lead(case, kind, peer, method, theirs, ours, fields))
     return found
 
 

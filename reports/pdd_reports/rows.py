@@ -13,6 +13,7 @@ from pdd_cases import MethodName, QuantityName, parse_method, parse_quantity
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
+REFERENCE = "reference"
 # What each kind of quantity is called, by its family and by whether it is a derivative.
 KINDS = {
     ("moments", False): "moments",
@@ -149,10 +150,10 @@ def label(method: str, without: Iterable[str] = ()) -> str:
 
 
 def by_label(rows: list[Row], without: Iterable[str] = ()) -> dict[str, list[Row]]:
-    """Group rows into the series of a figure, by `label` and, where there are several, by implementation."""
-    several = len({row.implementation for row in rows}) > 1
+    """Group rows into the series of a figure, by implementation and `label`. The reference alone goes unnamed."""
+    named = any(row.implementation != REFERENCE for row in rows)
     series: dict[str, list[Row]] = defaultdict(list)
     for (implementation, method), own in by_method(rows).items():
         name = label(method, without)
-        series[f"{implementation}: {name}" if several and name else name or implementation] += own
+        series[f"{implementation}: {name}" if named and name else name or implementation] += own
     return dict(series)

@@ -39,7 +39,9 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
 def _sweeps(rows: list[Row], key: str) -> dict[str, Points]:
     values = {method: setting(method, key) for method in {row.method for row in rows}}
     positions = {method: value for method, value in values.items() if isinstance(value, int | float) and value > 0}
-    swept = by_label([row for row in rows if row.method in positions], [key])
+    # Sampling noise would pass for the error of a truncation.
+    clear = (row for row in rows if key == "samples" or not 2 * row.std_error > row.accuracy_tolerance)
+    swept = by_label([row for row in clear if row.method in positions], [key])
     curves = {name: worst_errors(own, lambda row: positions[row.method]) for name, own in swept.items()}
     return {name: points for name, points in curves.items() if len(points) >= 3}
 
@@ -47,7 +49,7 @@ def _sweeps(rows: list[Row], key: str) -> dict[str, Points]:
 def _errors(
     curves: dict[str, Points], rows: list[Row], xlabel: str, scale: str, caption: str, **style: object
 ) -> Figures:
-    axes = chart(xlabel, "relative error")
+    axes = chart(xlabel, "error" if rows[0].kind.endswith("indices") else "relative error")
     axes.set(xscale=scale, yscale="log")
     caption += plot_curves(axes, curves, **style)
     mark_tolerance(axes, tolerance_of(rows))

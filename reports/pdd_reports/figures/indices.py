@@ -48,7 +48,7 @@ def _ranking(rows: list[Row], index: str) -> Figures:
     axes.barh(range(len(place)), [row.baseline for row in ranked[:MOST_INPUTS]], color="#d5d9df", label="baseline")
     methods = by_label([row for row in rows if row.quantity in place])
     # One method for each implementation, its most accurate; with what the paper printed, to show the paper's bias.
-    best = {}
+    best = dict.fromkeys((row.implementation for row in rows), ("", rows[:0]))
     for name, own in sorted(methods.items(), key=lambda item: (len(item[1]), -max(row.error for row in item[1]))):
         best[own[0].implementation] = name, own
     shown = list(best.values())[:4]
@@ -69,7 +69,7 @@ def _ranking(rows: list[Row], index: str) -> Figures:
 
 
 def _joint_density(x: np.ndarray, y: np.ndarray, name: str, total_variation: float) -> Figures:
-    counts, *edges = np.histogram2d(x, y, 48, [np.quantile(values, [0.001, 0.997]) for values in (x, y)])
+    counts, *edges = np.histogram2d(x, y, 48, [np.quantile(values, [0.0005, 0.9995]) for values in (x, y)])
     joint = gaussian_filter(counts, 1.2)
     product = np.outer(joint.sum(axis=1), joint.sum(axis=0)) / joint.sum()
     centres = [(edge[1:] + edge[:-1]) / 2 for edge in edges]

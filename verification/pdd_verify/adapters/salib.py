@@ -90,7 +90,7 @@ def _rbd_fast(sheet: peer.Sheet, quantities: list[QuantityName], seed: int) -> N
 
 def _delta(sheet: peer.Sheet, quantities: list[QuantityName], seed: int) -> None:
     """The total variation is twice delta. The standard error is SALib's own, which leaves out the smoothing bias."""
-    x, y = _given_data(sheet, 2**15 if len(quantities) <= 5 else 2**13, seed)
+    x, y = _given_data(sheet, 2**15, seed)
     for q in quantities:
         # Only the input's ranks matter. As positive numbers they spare the variant of delta for inputs that switch off.
         ranks = 1.0 + x[:, sheet.places(q)].argsort(axis=0).argsort(axis=0)
