@@ -18,19 +18,18 @@ def total_variation(x, y):
     return pdd.f_indices_from_sample(x, y, divergences="total_variation")["value"].values[0]
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_against_salib(ratio, benchmark):
     delta = pytest.importorskip("SALib.analyze.delta")
     (x, y), found = sample(10**6), {}
-    problem = {"num_vars": 3, "names": list(CASE.inputs.names)}
+    grid, classes = np.linspace(y.min(), y.max(), 100), np.linspace(0, len(y), 49)  # as `delta.analyze` sets them
 
     def ours():
         found["ours"] = total_variation(x, y)
 
-    def salib():  # at its cheapest: by default it takes 100 resamples
-        found["salib"] = 2 * delta.analyze(problem, x, y, num_resamples=1, method="delta", seed=1)["delta_raw"]
+    def salib():  # its bare estimator, once an input; `delta.analyze` runs it at least four times
+        found["salib"] = np.array([2 * delta.calc_delta(y, grid, column, classes) for column in x.T])
 
-    speed = ratio(ours, salib, rounds=1)
+    speed = ratio(ours, salib, rounds=2)
     truth = [CASE.quantities[f"total_variation[{name}]"].value for name in CASE.inputs.names]
     errors = {who: float(np.abs(values - truth).max()) for who, values in found.items()}
     benchmark.extra_info.update(errors)

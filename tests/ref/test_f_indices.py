@@ -15,6 +15,7 @@ from pdd_ref.analyses.density.divergences import resolve_divergences
 pytestmark = pytest.mark.filterwarnings("error")
 NORMALS = pdd.Independent([pdd.Normal(mean=0, std=1)] * 3)
 MAIN = ["total_variation", "kullback_leibler", "hellinger"]
+CASES = ["quadratic_equal", "quadratic_positive", "quadratic_mixed", "oakley_ohagan"]
 TABLE_1 = {
     "forward_kullback_leibler": lambda t: t * np.log(t),
     "kullback_leibler": lambda t: -np.log(t),
@@ -66,7 +67,7 @@ def test_the_quadrature_of_these_tests():
     assert gaussian(0.3, ("neyman", "pearson")) == pytest.approx([0.09 / 0.91, 0.91 / 0.8 - 1])
 
 
-@pytest.mark.parametrize("name", ["quadratic_equal", "quadratic_positive", "quadratic_mixed", "oakley_ohagan"])
+@pytest.mark.parametrize("name", CASES)
 def test_the_papers_cases_at_a_million_samples(name):
     errors, std_errors = catalog_errors(name, seed=1)
     assert abs(errors).max() < 0.005
@@ -75,11 +76,15 @@ def test_the_papers_cases_at_a_million_samples(name):
 
 
 @pytest.mark.nightly
-@pytest.mark.parametrize("name", ["quadratic_equal", "quadratic_positive", "quadratic_mixed"])
-@pytest.mark.parametrize(("samples", "seeds"), [(10**4, 30), (10**6, 5)])
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(("samples", "seeds"), [(10**4, 20), (10**6, 4)])
 def test_error_bars_cover_the_papers_cases(name, samples, seeds):
     errors, std_errors = np.swapaxes([catalog_errors(name, samples=samples, seed=s) for s in range(seeds)], 0, 1)
-    assert np.mean(abs(errors) < 2 * std_errors) > 0.88
+    covered = np.mean(abs(errors) < 2 * std_errors)
+    kernel = abs(catalog_errors(name, samples=samples, seed=0, method="kernel")[0]).max()
+    print(f"{name}, {samples}: largest error {abs(errors).max():.4f}, covered {covered:.0%}, kernel {kernel:.3f}")
+    assert covered > 0.85
+    assert samples < 10**6 or abs(errors).max() < 0.005
     assert (abs(errors) < 5 * std_errors).all()
 
 

@@ -7,6 +7,7 @@ with the output measured from its local mean in units of its local spread.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy import ndimage, special
@@ -16,6 +17,8 @@ GROUP = 5
 PARTS = 4
 """Parts of the sample that are counted apart, to measure the noise."""
 _REACH = 5.0  # the grid spans this many standard deviations each way
+_CHUNK = 100_000  # groups at a time, which fit the processor's cache
+_FITTED = 2_000_000  # rows that the local frame is fitted to
 _WALK = 150_000  # rows in the test for unresolved detail
 _ATOMIC = 1e-3  # the chance of a tie above which a variable counts as having atoms
 
@@ -90,27 +93,27 @@ def _regression(target: np.ndarray, cell: np.ndarray, shape: tuple[int, ...]) ->
     return fits.mean(axis=0).astype(np.float32)
 
 
-def _local_frame(z: np.ndarray, y: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> np.ndarray:
+def _local_mean(target: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> np.ndarray:
+    """The regression of `target` on the inputs, interpolated linearly at each row."""
+    table = _regression(target[:_FITTED], cell[:_FITTED], (bins,) * len(position))
+    if len(position) == 2:
+        return ndimage.map_coordinates(table, position - 0.5, order=1, mode="nearest")
+    slopes = np.diff(table, append=table[-1])  # the same, several times faster
+    chunks = np.array_split(position[0] - 0.5, 1 + len(target) // _CHUNK)
+    return np.concatenate([table[i := at.astype(np.intp)] + (at - np.floor(at)) * slopes[i] for at in chunks])
+
+
+def _local_frame(z: np.ndarray, y: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> list[np.ndarray]:
     """The local mean and spread of y at each row."""
-    shape, nodes = (bins,) * len(z), position - 0.5
-    below, beyond = nodes[0].astype(np.intp), nodes[0] - np.floor(nodes[0])
-
-    def local_mean(target: np.ndarray) -> np.ndarray:
-        table = _regression(target, cell, shape)
-        if len(z) == 2:
-            return ndimage.map_coordinates(table, nodes, order=1, mode="nearest")
-        return table[below] + beyond * np.diff(table, append=table[-1])[below]  # the same, four times faster
-
     mean = np.linalg.lstsq(z @ z.T, z @ y, rcond=1e-4)[0] @ z
-    mean += local_mean(y - mean)
+    mean += _local_mean(y - mean, position, cell, bins)
     distance = np.abs(y - mean) * np.float32(np.sqrt(np.pi / 2))
-    return np.array([mean, np.maximum(local_mean(distance), 0.05 * distance.mean() + 1e-6)])
+    return [mean, np.maximum(_local_mean(distance, position, cell, bins), 0.05 * distance.mean() + 1e-6)]
 
 
 def _is_unresolved(z: np.ndarray, residual: np.ndarray) -> bool:
     """Whether close neighbours in the inputs still have like residuals, as when y is a function of these inputs."""
-    z, residual = z[:, :_WALK], np.tanh(residual[:_WALK])
-    key = z[-1].astype(float)
+    key, residual = z[-1].astype(float), np.tanh(residual)
     if len(z) == 2:  # walk along narrow strips
         key += 4 * _REACH * np.floor(special.ndtr(z[0]) * np.sqrt(len(key)))
     walk = residual[np.argsort(key)]
@@ -139,8 +142,8 @@ def count(inputs: list[Scores], output: Scores, *, conditional: bool = False) ->
     mean, spread, unresolved = np.zeros_like(y), np.ones_like(y), False
     if output.tie_probability < _ATOMIC:  # a moving frame would smear the atoms
         frame = _local_frame(z, y, position, cell, bins)
-        unresolved = _is_unresolved(z, (y - frame[0]) / frame[1])
-        if np.log(frame[1]).mean() < -0.05:  # a weak effect is smooth as it is
+        unresolved = _is_unresolved(z[:, :_WALK], (y[:_WALK] - frame[0][:_WALK]) / frame[1][:_WALK])
+        if np.log(frame[1][:_FITTED]).mean() < -0.05:  # a weak effect is smooth as it is
             mean, spread = frame
 
     if conditional:
@@ -149,12 +152,13 @@ def count(inputs: list[Scores], output: Scores, *, conditional: bool = False) ->
         y, mean, spread, cell = y[rows], mean[rows], spread[rows], cell[rows]
     y, mean, spread, cell = (a.reshape(PARTS, GROUP, -1) for a in (y, mean, 2.5 * spread, cell * bins))
     counts = np.zeros((2, PARTS, bins ** (len(z) + 1)), np.float32)
-    kept = []
-    for exchange in range(GROUP):
-        height = 2.5 * np.arcsinh((np.roll(y, exchange, axis=1) - mean) / spread)  # draws the far tails in
-        cells = cell + _position(height, bins).astype(np.intp)
-        for part in range(PARTS):
-            counts[min(exchange, 1), part] += np.bincount(cells[part].ravel(), minlength=counts.shape[-1])
-        kept.append(np.hstack(list(cells[..., :: 1 + n // 250_000])))
+    kept: list[list[np.ndarray]] = [[] for _ in range(GROUP)]
+    for part, start, exchange in product(range(PARTS), range(0, y.shape[-1], _CHUNK), range(GROUP)):
+        some = part, slice(None), slice(start, start + _CHUNK)
+        height = 2.5 * np.arcsinh((np.roll(y[some], exchange, axis=0) - mean[some]) / spread[some])  # draws tails in
+        cells = cell[some] + _position(height, bins).astype(np.intp)
+        counts[min(exchange, 1), part] += np.bincount(cells.ravel(), minlength=counts.shape[-1])
+        kept[exchange].append(cells[:, :: 1 + n // 250_000].copy())
     counts[1] /= GROUP - 1
-    return Clouds(counts.reshape(2, PARTS, *[bins] * (len(z) + 1)), np.array(kept), n // GROUP, unresolved)
+    cells = np.array([np.hstack(chunks) for chunks in kept])
+    return Clouds(counts.reshape(2, PARTS, *[bins] * (len(z) + 1)), cells, n // GROUP, unresolved)

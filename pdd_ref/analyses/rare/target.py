@@ -67,8 +67,8 @@ class Target:
         self.ends = list(dict.fromkeys((i, end) for p in by_score for i, end, _ in self.inputs.score(origin, p).ends))
         self.end_means = [_end_means(self.inputs, parameter) for parameter in by_score]
         # Beyond this score a bounded input is at its end to rounding, and a copula's score loses its digits.
-        bounded = [self.inputs.copula is not None and np.isfinite(law.support).any() for law in self.inputs.laws]
-        self.reach = np.where(bounded, 7.0, np.inf)
+        bounded = np.isfinite([law.support for law in self.inputs.laws]).any(axis=1)
+        self.reach = np.where(bounded & (self.inputs.copula is not None), 7.0, np.inf)
 
     def regions(self, most: int) -> list[Region]:
         """A series system is searched in up to `most` pieces, so that no output hides behind another."""
