@@ -121,7 +121,7 @@ class Law:
 
     def from_normal(self, z: Array) -> Array:
         """The values whose standard normal scores are `z`."""
-        from scipy.special import log_ndtr, ndtr
+        from scipy.special import log_ndtr, ndtr, ndtri
 
         match self.name:
             case "constant":
@@ -136,6 +136,9 @@ class Law:
                 return -log_ndtr(-z) / self["rate"]
             case "weibull":
                 return self["scale"] * (-log_ndtr(-z)) ** (1 / self["shape"])
+            case "truncated_normal":
+                outside = ndtr(-self["half_width"] / self["std"])
+                return self["mean"] - np.sign(z) * self["std"] * ndtri(outside + (1 - 2 * outside) * ndtr(-np.abs(z)))
         law, tail = self.frozen(), ndtr(-np.abs(z))
         return np.where(z < 0, law.ppf(tail), law.isf(tail))
 

@@ -15,7 +15,7 @@ from pdd_cases.rederive import derive
 from pdd_cases.tools.confirm import monte_carlo
 
 NAMES = pdd_cases.names()
-SLOW_MODELS = {"base_isolation": 2**13}  # runs that take about two seconds
+SLOW_MODELS = {"base_isolation": 2**16}  # the fewest runs that resolve its third moment
 every_case = pytest.mark.parametrize("name", NAMES)
 
 
@@ -37,7 +37,7 @@ def runnable(name):
 def affordable(case):
     if case.requires == "fem":
         return 2**10 if case.design else 2**11
-    return SLOW_MODELS.get(case.name) or min(2**18, 2**21 // len(case.inputs.names))
+    return SLOW_MODELS.get(case.name) or min(2**18, 2**23 // len(case.inputs.names))
 
 
 def disagreements(case, estimates):

@@ -150,7 +150,7 @@ CASES = [
                     f"pdd(interactions={s},order={m})",
                     truncation,
                     evaluations=evaluations(s, m),
-                    samples=250_000 if (s, m) in ((2, 2), (2, 4)) else None,
+                    samples=600_000 if (s, m) in ((2, 2), (2, 4)) else None,
                 )
                 for s in (1, 2)
                 for m in (*range(1, 9), 12)

@@ -15,6 +15,7 @@ OUTPUTS = ("lambda1", "lambda2", "lambda3")
 STIFFNESS = np.array([1, 1, 1, 1, 1, 3])  # N/m
 STRETCH = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [1, 0, -1]])  # of each spring
 DIRECTION = np.repeat([-1, 1, 1], 3) / 3  # in normal scores: lighter masses, stiffer springs
+MOMENTS = ["mean", "variance", "moment[2]"]
 WRT = ["x1.mean", "x2.mean", "x9.mean", "*.std"]  # an outer mass, the middle one, and the stiff spring
 THRESHOLDS = (0.46, 0.56, 0.71), (1.9, 2.3, 2.9), (3.65, 4.5, 5.8)  # near the quantiles 0.001, 0.01 and 0.1
 TAILS = [f"{output}:cdf[{t}]" for output, levels in zip(OUTPUTS, THRESHOLDS, strict=True) for t in levels]
@@ -66,7 +67,7 @@ def by_homogeneity(case: Case) -> Answers:
             moments.append(np.vstack([power.mean(axis=0), by["mean"][[0, 1, 8]], by["std"].sum(axis=0)]))
         mean, second = moments
         variance = second - mean[0] * np.vstack([mean[0], 2 * mean[1:]])
-        names = with_sensitivities(["mean", "variance", "moment[2]"], WRT, OUTPUTS)
+        names = with_sensitivities(MOMENTS, WRT, OUTPUTS)
         tails = ndtr(np.log(np.array(THRESHOLDS) / values[:, :, None]) / rate).mean(axis=0)
         return dict(zip(names + TAILS, [*np.vstack([mean, variance, second]).T.flat, *tails.flat], strict=True))
 
@@ -123,12 +124,13 @@ CASES = [
         known=[
             Method(f"pdd({SETTINGS})", additive, evaluations=37, samples=600_000),
             Method("pdd(interactions=2,order=4,space=normal)", additive, evaluations=613, samples=2_200_000),
+            Method("pdd(interactions=3,order=4,space=normal)", truncated_moments, evaluations=5989),
             Method(f"factorized_pdd({SETTINGS})", factorized, evaluations=37, samples=3_600_000),
         ],
         suggested=[
             Suggestion("monte_carlo", TAILS),
-            # Eigenvalues that nearly cross are not smooth: even a trivariate PDD of order 4 is 15 % off on some.
-            Suggestion("monte_carlo+finite_difference", ["moments"]),
+            # The upper two eigenvalues nearly cross, so that even the trivariate PDD is 25 % off on a sensitivity.
+            Suggestion("monte_carlo+finite_difference", with_sensitivities(MOMENTS, WRT, OUTPUTS[1:])),
             Suggestion(f"pdd({SETTINGS})", DEEPEST, 10**6, coarse=True),
             *(
                 Suggestion(f"hybrid_pdd({SETTINGS},weight=equation_54,weight_samples={n})", TAILS, 10**6, coarse=True)

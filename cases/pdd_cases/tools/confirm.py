@@ -7,6 +7,7 @@ are drawn from a shifted or a wider law and weighted. Standard errors come from 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -48,25 +49,24 @@ def _averages(case: Case, asked: Sequence[QuantityName], samples: int, rng: np.r
         siblings[replace(q, parameter=None)].append(q)
     crude = rng.standard_normal((samples, len(inputs.names)))
 
-    def draw(shift: Array | float, spread: float) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
-        z = shift + spread * crude
+    @cache
+    def draw(spread: float = 1.0, shift: tuple[float, ...] = (0.0,)) -> tuple[Array, Array, Array, Array, dict]:
+        z = np.array(shift) + spread * crude
         weights = spread ** z.shape[1] * np.exp((np.sum(crude**2, axis=1) - np.sum(z**2, axis=1)) / 2)
         x = inputs.from_normal(z)
         return z, x, in_chunks(case.model, x), weights, {}
 
-    plain, wide = draw(0.0, 1.0), None
     for parent, family in siblings.items():
-        drawn, f = plain, summand(case, parent, plain[2])
-        squares = (f - f.mean()) ** 2
+        for widening in (0, 2, 5) if parent.family == "moments" else (0,):
+            z, x, y, weights, scores = draw(1 + min(1.5, widening / len(inputs.names)))
+            f = summand(case, parent, y, weights)
+            centre = np.average(f, weights=weights)  # taking out a constant lessens the noise
+            squares = ((f - centre) * weights) ** 2
+            if squares.sum() ** 2 >= 10 * (squares @ squares):  # else so few points carry the error that it is unsure
+                break
         if parent.family == "probabilities" and f.sum() < min(1000, samples / 50):
-            drawn = draw(_towards(case, parent, rng, samples // 16), 1.0)
-        elif parent.family == "moments" and squares.sum() ** 2 < 20 * (squares @ squares):
-            # So few points carry the standard error that it is itself unreliable.
-            drawn = wide = wide or draw(0.0, 1 + min(1.5, 5 / len(inputs.names)))
-        z, x, y, weights, scores = drawn
-        f = summand(case, parent, y, weights)
-        # Taking out a constant lessens the noise, unless most weights are huge, as they are away from a rare event.
-        centre = np.average(f, weights=weights) if drawn is plain or drawn is wide else 0.0
+            z, x, y, weights, scores = draw(1.0, tuple(_towards(case, parent, rng, samples // 8)))
+            f, centre = summand(case, parent, y), 0.0
         for q in family:
             if q.parameter is None:
                 yield q, centre + _batched((f - centre) * weights)
@@ -123,6 +123,11 @@ def _histograms(case: Case, asked: Sequence[QuantityName], samples: int, rng: np
     def cells(values: Array) -> np.ndarray:
         return np.searchsorted(np.quantile(values[::8], ndtr(np.linspace(-3, 3, 49))), values)
 
+    def table(rows: np.ndarray, columns: np.ndarray, name: str) -> dict[str, float]:
+        counts = np.bincount(50 * rows + columns, minlength=2500).reshape(50, 50)
+        counts = counts[counts.any(axis=1)]
+        return divergences(counts / counts.sum(axis=1, keepdims=True), counts.sum(axis=1) / samples, name)
+
     x = case.inputs.sample(samples, seed=rng)
     y = in_chunks(case.model, x)
     for output in dict.fromkeys(q.output for q in asked):
@@ -130,9 +135,12 @@ def _histograms(case: Case, asked: Sequence[QuantityName], samples: int, rng: np
         columns = cells(output_of(case, own[0], y))
         indices: dict[str, float] = {}
         for name in dict.fromkeys(q.subset[0] for q in own):
-            table = np.bincount(50 * cells(x[:, case.inputs.names.index(name)]) + columns, minlength=2500)
-            rows = table.reshape(50, 50).sum(axis=1)
-            indices |= divergences(table.reshape(50, 50) / rows[:, None], rows / samples, name)
+            rows = cells(x[:, case.inputs.names.index(name)])
+            # Noise alone gives unrelated pairs an index. It adds to the others, and in quadrature to total variation.
+            signal, noise = (table(rows, paired, name) for paired in (columns, np.roll(columns, 1)))
+            for key in signal:
+                power = 2 if key.startswith("total_variation") else 1
+                indices[key] = max(signal[key] ** power - noise[key] ** power, 0) ** (1 / power)
         for q in own:
             value = indices[str(replace(q, output=None))]
             yield q, value + (0.01 * value + 0.002) * (BATCHES - 1) ** 0.5 * np.resize([-1, 1], BATCHES)
