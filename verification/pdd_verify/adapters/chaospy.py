@@ -11,7 +11,8 @@ from pdd_cases import Law, QuantityName
 from pdd_verify.adapters import peer
 from pdd_verify.problem import Problem
 
-ORDERS, MOST_TERMS, MOST_NODES = (1, 2, 3, 5, 8, 12), 500, 5000
+ORDERS, MOST_NODES = (1, 2, 3, 5, 8, 12), 5000
+MOST_TERMS = {"three_terms_recurrence": 500, "cholesky": 130}  # the latter takes gigabytes at 500
 NO_SCORE = "it has no estimator of a derivative by a parameter of a law"
 REASONS = {
     "d(moments)": NO_SCORE,
@@ -33,7 +34,7 @@ def solve(problem: Problem) -> dict[str, Any]:
         for fit in ("point_collocation", "spectral_projection"):
             for order in ORDERS:
                 too_many_nodes = fit == "spectral_projection" and (order + 1) ** size > MOST_NODES
-                if too_many_nodes or math.comb(size + order, order) > MOST_TERMS:
+                if too_many_nodes or math.comb(size + order, order) > MOST_TERMS[_rule(sheet)]:
                     break
                 error = 0.0
                 with sheet.method(f"{fit}(order={order})", quantities):
@@ -91,15 +92,18 @@ def _proxy(law: Law, dependent: bool) -> cp.Distribution:
     return cp.Normal(0, 1)
 
 
+def _rule(sheet: peer.Sheet) -> str:
+    """For a Weibull law the default recurrence is discretized, and loses a heavy tail; Cholesky's is exact."""
+    return "cholesky" if any(law.name == "weibull" for law in sheet.laws.values()) else "three_terms_recurrence"
+
+
 def _expansion(sheet: peer.Sheet, law: cp.Distribution, order: int, *, projected: bool) -> float:
     proxy = cp.J(*(_proxy(declared, sheet.dependent) for declared in sheet.laws.values()))
 
     def run(points: np.ndarray) -> np.ndarray:
         return sheet.run(law.inv(proxy.fwd(points)).T)
 
-    # For a Weibull law the default recurrence is discretized, and loses a heavy tail; Cholesky's uses exact moments.
-    weibull = any(declared.name == "weibull" for declared in sheet.laws.values())
-    basis = cp.generate_expansion(order, proxy, rule="cholesky" if weibull else "three_terms_recurrence", normed=True)
+    basis = cp.generate_expansion(order, proxy, rule=_rule(sheet), normed=True)
     if projected:
         nodes, weights = cp.generate_quadrature(order, proxy, rule="gaussian")
         surrogate, coefficients = cp.fit_quadrature(basis, nodes, weights, run(nodes), retall=True)[:2]
