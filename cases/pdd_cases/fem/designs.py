@@ -19,6 +19,12 @@ def means(names: list[str], values: np.ndarray) -> dict[str, float]:
     return {f"{name}.mean": float(value) for name, value in zip(names, values, strict=True)}
 
 
+def flat_optimum(names: list[str]) -> dict[str, tuple[float, str]]:
+    """The tolerances of the design variables. They matter only for a design that is too incomplete to be assessed."""
+    reason = "the objective is flat about the best known design, so a design is graded by its true worth"
+    return {f"optimum[{name}.mean]": (0.05, reason) for name in names}
+
+
 def best_known(
     case: Case,
     estimate_near: Callable[[np.ndarray], Estimate],

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdd_cases import Assessment, Baseline, Case, Design, Inputs, Law, Suggestion
 from pdd_cases.fem import STAND_IN, checked_points, run_each
-from pdd_cases.fem.designs import best_known
+from pdd_cases.fem.designs import best_known, flat_optimum
 from pdd_cases.fem.shapes import around, contour, join, line, mirrored, strip, turn
 from pdd_cases.tools.sampling import REPLICATES, normal_points, replicated
 
@@ -166,6 +166,7 @@ CASES = [
         inputs=INPUTS,
         outputs=("mass", "margin"),
         truth=[best_known_design],
+        tolerances=flat_optimum(NAMES),
         design=Design(
             {f"{name}.mean": row[1:] for name, row in DIMENSIONS.items()},
             {"kind": "robust", "output": 0, "mean_weight": 0.5, "std_weight": 0.5}

@@ -121,26 +121,37 @@ def moments(case: Case) -> dict[str, Baseline]:
     return sampled(case, ["mean", "variance"], samples=2**20, seed=1)
 
 
-def density_indices(case: Case, samples: int = 2**17, seed: int = 1) -> dict[str, Baseline]:
-    """Fix an input at each node of a Gauss rule, and bin the real model over one common sample of the others."""
+def density_indices(case: Case, samples: int = 2**12, seed: int = 1) -> dict[str, Baseline]:
+    """Fix an input at each node of a quadrature, and bin the real model over one common sample of the others."""
     points = [INPUTS.from_normal(z) for z in normal_points(len(INPUTS.names), samples, seed, replicates=8)]
     answers: dict[str, Baseline] = {}
-    for column, (name, law) in enumerate(INPUTS.laws.items()):
+    for name, law in INPUTS.laws.items():
         if law.name == "uniform":
             nodes, weights = gauss_rule(law, 24)
         else:
             scores, weights = normal_grid(0.25, 4.0)
             nodes = law.from_normal(scores)
-        fixed = np.arange(len(INPUTS.names)) == column
-        counts = np.array([[_histogram(model(np.where(fixed, node, x))) for node in nodes] for x in points])
+        swept = "uxF" if name == "uxG" else "uxG"
+        counts = np.array([[_histogram(_with(x, name, node), swept) for node in nodes] for x in points])
         answers |= _jackknifed(counts, weights, name, samples=samples, seed=seed)
     return answers
 
 
-def _histogram(strain: np.ndarray, width: float = 5e-5, bins: int = 256) -> np.ndarray:
-    """Share each value between the two nearest bins, which keeps the counts continuous, as quasi-Monte Carlo likes."""
-    share, lower = np.modf(np.minimum(strain / width, bins - 2))
-    return np.bincount(lower.astype(int), 1 - share, bins) + np.bincount(lower.astype(int) + 1, share, bins)
+def _with(x: np.ndarray, name: str, value: float) -> np.ndarray:
+    return np.where(np.equal(INPUTS.names, name), value, x)
+
+
+def _histogram(x: np.ndarray, swept: str, width: float = 5e-5, bins: int = 256) -> np.ndarray:
+    """Bin the strain while the uniform input `swept` crosses its range, in eight steps that are taken as linear.
+
+    Each step spreads its count evenly over many bins, which leaves a small part of the noise of counting points.
+    """
+    law = INPUTS.laws[swept]
+    places = np.array([model(_with(x, swept, value)) for value in np.linspace(law["lower"], law["upper"], 9)]) / width
+    jumps = np.diff(1 / np.diff(places, axis=0), axis=0, prepend=0, append=0).ravel()  # of the density, at each place
+    share, cell = np.modf(places.ravel())
+    changes = np.bincount(np.append(cell, cell + 1).astype(int), np.append(jumps * (1 - share), jumps * share), bins)
+    return changes.cumsum().clip(0)
 
 
 def _jackknifed(counts: np.ndarray, weights: np.ndarray, name: str, *, samples: int, seed: int) -> dict[str, Baseline]:

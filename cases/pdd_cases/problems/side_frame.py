@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 
 from pdd_cases import Assessment, Baseline, Case, Design, Inputs, Law, Suggestion
 from pdd_cases.fem import STAND_IN, checked_points, require, run_each
-from pdd_cases.fem.designs import Estimate, best_known
+from pdd_cases.fem.designs import Estimate, best_known, flat_optimum
 from pdd_cases.fem.lines import HotSpots, Usage, failure_probability, log_probability
 from pdd_cases.fem.shapes import contour, join, line, mirrored, strip, turn
 from pdd_cases.tools.sampling import REPLICATES, normal_points, replicated
@@ -207,6 +207,7 @@ CASES = [
         inputs=INPUTS,
         outputs=("mass", "log_life"),
         truth=[best_known_design],
+        tolerances=flat_optimum(NAMES),
         design=Design(
             {f"{name}.mean": (float(low), float(high)) for name, low, high in zip(NAMES, LOWER, UPPER, strict=True)},
             {
