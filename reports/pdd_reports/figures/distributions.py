@@ -19,16 +19,17 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
         if len({row.quantity for row in own}) < 3:
             continue
         spaces = group(own, lambda row: setting(row.method, "space") == "normal")
-        if len(spaces) == 1 or len(by_method(own)) <= CROWDED:
+        if len(by_method(own)) <= CROWDED or min(len(by_method(spaces.get(key, []))) for key in (False, True)) < 2:
             yield from _curve(own, output or "y", parameter, "", ())
         else:
-            yield from _curve(spaces[False], output or "y", parameter, ", fitted in the inputs themselves", ())
+            yield from _curve(spaces[False], output or "y", parameter, ", by the direct approach", ())
             yield from _curve(spaces[True], output or "y", parameter, ", fitted in normal space", ["space"])
 
 
 def _curve(rows: list[Row], output: str, parameter: str | None, where: str, without: Sequence[str]) -> Figures:
-    crowded = len(by_method(rows)) > MOST_SERIES
-    rows = [row for own in by_label(rows, ["order"]).values() for row in _extreme_orders(own)] if crowded else rows
+    given = len(rows)
+    if len(by_method(rows)) > MOST_SERIES:
+        rows = [row for own in by_label(rows, ["order"]).values() for row in _extreme_orders(own)]
     truth = sorted({row.parts.threshold: row.baseline for row in rows}.items())
     tail = parameter is None and all(0 < value < TAIL for _, value in truth)
     axes = chart("threshold t", f"d P({output} ≤ t) / d({parameter})" if parameter else f"P({output} ≤ t)")
@@ -40,7 +41,7 @@ def _curve(rows: list[Row], output: str, parameter: str | None, where: str, with
     remark = plot_curves(axes, curves, linewidth=0.8) + " Estimates of zero cannot be shown." * (
         len(visible) < len(rows)
     )
-    remark += " Orders between the lowest and the highest are left out." * crowded
+    remark += " Orders between the lowest and the highest are left out." * (len(rows) < given)
     subject = "Lower tail" if tail else "Distribution function"
     if parameter:
         subject = f"Sensitivity to {parameter} of the distribution function"
