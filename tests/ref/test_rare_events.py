@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -108,10 +109,10 @@ def test_hard_problems(name):
 
 
 @pytest.mark.nightly
-@pytest.mark.filterwarnings("ignore:a probability has a standard error above")
 @pytest.mark.parametrize("name", HARD)
 def test_intervals_cover_the_hard_problems(name):
     model, size, truth, system = HARD[name]
+    warnings.filterwarnings("ignore", "a probability has a standard error above")  # those runs count too
     runs = xr.concat([rare(model, normals(size), seed=seed, system=system) for seed in range(30)], "seed")
     z = (runs["value"].values - truth) / runs["std_error"].values
     print(f"{name}: {truth:.1e}, error {np.median(runs['std_error']) / truth:.1%}, covered {np.sum(abs(z) < 2)} of 30")
