@@ -1,0 +1,119 @@
+"""A sparse PDD that chooses its own points."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from pdd_ref.checks import integer, real, seed_sequence, within_limit
+from pdd_ref.fits.sparse.points import Points, weights
+from pdd_ref.fits.sparse.regression import LEAST_RUNS, Groups, Regression, best_space, spaces
+from pdd_ref.inputs.joint import Inputs, as_inputs
+from pdd_ref.runs.runner import Model, Runner, RunOptions
+from pdd_ref.surrogates.polynomial import PolynomialSurrogate
+from pdd_ref.surrogates.surrogate import Origin
+
+_MOST_NUMBERS = 200_000_000
+_MARGIN = 2  # an estimate from held-out runs scatters, so it must be this far below the tolerance
+
+
+def fit_adaptive(
+    model: Model | str,
+    inputs: Inputs,
+    *,
+    budget: int,
+    tolerance: float | None = None,
+    space: str | None = None,
+    seed: int | None = 0,
+    skip_failed: bool = False,
+    outputs: Sequence[str] | None = None,
+    **running: Unpack[RunOptions],
+) -> PolynomialSurrogate:
+    """Fit a sparse PDD within a budget of runs. It finds the inputs, the interactions and the orders that matter.
+
+    It runs a batch, fits all runs so far as `fit_data` does, and places the next batch where that fit is least sure.
+
+    Parameters
+    ----------
+    model, inputs, outputs, executor, cache, model_id
+        As for `fit_pdd`.
+    budget
+        The most points at which to run the model, failed runs included.
+    tolerance
+        Stop early, once every output's `validation_error` is safely below this. A warning tells if the budget ends
+        first. By default the whole budget is spent.
+    space
+        As for `fit_data`.
+    seed
+        It has a fixed default, so that a repeated fit, also with a larger budget, finds its runs in the cache.
+    skip_failed
+        Go on without the runs that fail, with a warning that lists them.
+
+    Examples
+    --------
+    >>> from pdd_ref import Independent, Normal
+    >>> inputs = Independent([Normal(mean=0, std=1)] * 50)
+    >>> surrogate = fit_adaptive(lambda x: x[:, 7] + x[:, 7] * x[:, 30], inputs, budget=1000, tolerance=1e-9)
+    >>> round(surrogate.variance, 9), surrogate.evaluations
+    (2.0, 64)
+    """
+    inputs, budget = as_inputs(inputs), integer("budget", budget, least=LEAST_RUNS)
+    tolerance = None if tolerance is None else real("tolerance", tolerance, positive=True)
+    tried, runner = spaces(inputs, space), Runner(model, inputs.names, **running)
+    points = Points(inputs, np.random.default_rng(seed_sequence(seed)))
+    x, y, fair = np.empty((0, len(inputs))), np.empty((0, 0)), np.empty(0, dtype=bool)
+    fits: dict[str, Groups] = {}
+    best: tuple[Regression, Groups] | None = None
+    error, flattery = None, 1.0
+    for size in _batches(len(inputs)):
+        new, drawn = (part[: budget - runner.evaluations] for part in points.next(size, best))
+        if not len(new):  # the discrete inputs have no more to offer
+            break
+        within_limit("numbers in the points", (len(x) + len(new)) * len(inputs), _MOST_NUMBERS, "lower the budget")
+        values = runner(new, skip_failed=skip_failed)
+        Origin.of("adaptive", runner, outputs)  # refuses wrong names before more is spent
+        good = np.isfinite(values[:, 0])
+        x, fair = np.vstack([new[good], x]), np.append(drawn[good], fair)
+        y = np.vstack([values[good], y.reshape(-1, values.shape[1])])
+        last, error = runner.evaluations >= budget, None
+        if len(x) >= 2:
+            best = best_space([_refit(Regression(inputs, x, y, one, fair), fits, last) for one in tried])
+            own = max((selection.error for _, selection in best[1]), default=np.inf)
+            if tolerance and not last and _MARGIN * flattery * own <= tolerance:
+                error = best[0].validate(best[1])
+                last, flattery = _MARGIN * error.max() <= tolerance, min(error.max() / own, 10)
+        if last:
+            break
+    if best is None or fair.sum() < 2:
+        raise ValueError(f"too few runs are left to fit: {len(x)} of {runner.evaluations}")
+    regression, groups = best
+    error = regression.validate(groups) if error is None else error
+    if tolerance and error.max() > tolerance:
+        warnings.warn(
+            f"tolerance={tolerance} was not reached: the validation error is {error.max():.2g} after "
+            f"{runner.evaluations:,} runs",
+            stacklevel=2,
+        )
+    named = "normal" if regression.space == "normal" else None
+    origin = Origin.of("adaptive", runner, outputs, budget=budget, tolerance=tolerance, space=named)
+    return regression.surrogate(groups, replace(origin, validation_error=error))
+
+
+def _batches(inputs: int) -> Iterator[int]:
+    """Multiples of 16 that grow with the runs so far. They depend on neither the budget nor the executor."""
+    total = 16 * min(max(round(inputs / 16), 1), 16)
+    yield total
+    while True:
+        size = 16 * max(total // (48 if total < 1000 else 24), 1)
+        total += size
+        yield size
+
+
+def _refit(regression: Regression, fits: dict[str, Groups], last: bool) -> tuple[Regression, Groups]:
+    start = fits.get(regression.space)
+    if start:
+        regression.weights = weights(regression, start)
+    fits[regression.space] = regression.select(start, patience=0 if last else 2)
+    return regression, fits[regression.space]

@@ -1,0 +1,106 @@
+"""Where an adaptive fit runs its model next, and how much each run counts.
+
+Polynomials are largest, and so least certain, at the edges of the inputs' law. The points lean that way, and weights
+undo the leaning, as in the optimal weighted least squares of Cohen and Migliorati (2017).
+"""
+
+import hashlib
+import itertools
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from pdd_ref.checks import Array
+from pdd_ref.fits.sparse.design import Design
+from pdd_ref.fits.sparse.regression import Groups, Regression
+from pdd_ref.fits.sparse.ridge import Ridge
+from pdd_ref.inputs.joint import Inputs
+
+_FAIR = 4  # one point in so many is drawn from the law itself, to explore and to validate
+_WIDER, _REACH = 1.5, 4.5  # the points to choose from have normal scores so much wider, but not beyond this
+_POOL, _MOST_CHOSEN = 1024, 256
+_TRIES = 20
+POW = 1.0
+
+
+class Points:
+    """Batches of points that the inputs' law can take, none of them twice."""
+
+    def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
+        self.inputs, self.rng, self._seen = inputs, rng, set[bytes]()
+
+    def next(self, size: int, fit: tuple[Regression, Groups] | None) -> tuple[Array, Array]:
+        """`size` new points, or as many as can be found, and which of them are a fair sample of the law."""
+        cube = qmc.LatinHypercube(len(self.inputs), rng=self.rng).random(size)
+        x, fair = self.inputs.from_normal(ndtri(cube)), np.full(size, True)
+        if fit and fit[1]:
+            fair = np.arange(size) % _FAIR == 0
+            x[~fair] = self._informative(np.count_nonzero(~fair), *fit)
+        new = np.array([self._is_new(point) for point in x])
+        x, fair = x[new], fair[new]
+        for attempt in range(_TRIES):  # only discrete inputs repeat a point
+            if len(x) == size:
+                break
+            spare = self.inputs.quantiles(self._scores(4 * size, 1 + attempt / 5))
+            more = list(itertools.islice(filter(self._is_new, spare), size - len(x)))
+            x, fair = np.vstack([x, *more]), np.append(fair, np.full(len(more), False))
+        return x, fair
+
+    def _is_new(self, point: Array) -> bool:
+        count = len(self._seen)
+        self._seen.add(hashlib.sha1(point.tobytes()).digest())
+        return len(self._seen) > count
+
+    def _scores(self, count: int, width: Array | float) -> Array:
+        z = self.inputs.correlate(self.rng.standard_normal((count, len(self.inputs)))) * width
+        return z * np.minimum(1, _REACH / np.abs(z).max(axis=1, keepdims=True))
+
+    def _informative(self, count: int, regression: Regression, groups: Groups) -> Array:
+        """The points of a pool that teach the most, each given those before it: a greedy D-optimal design."""
+        groups = sorted(groups, key=lambda group: -group[1].error)[:_STEERING]
+        root = np.sqrt(regression.weights[: len(regression.design)])
+        ridges = [Ridge(regression.design(own.terms) * root, own.variances) for _, own in groups]
+        active = np.unique(np.concatenate([own.terms.active for _, own in groups]))
+        width = np.ones(len(self.inputs))
+        width[active if self.inputs.copula is None else slice(None)] = _WIDER
+        chosen = []
+        for k, share in enumerate(
+            np.array_split(np.arange(count), len(groups) * -(-count // (_MOST_CHOSEN * len(groups))))
+        ):
+            z = self._scores(_POOL, width ** self.rng.random((_POOL, 1)) if MIX else width)
+            x = np.zeros_like(z, order="F")
+            for i in active:
+                x[:, i] = self.inputs.laws[i].quantile(z[:, i])
+            pool = Design(self.inputs, x, regression.space)
+            values = pool(groups[k % len(groups)][1].terms) * np.sqrt(_weights(pool, groups))
+            chosen.append(z[_greedy(ridges[k % len(groups)].whiten(values), len(share))])
+        return self.inputs.quantiles(np.vstack(chosen))
+
+
+_STEERING = 4
+MIX = 0
+
+
+def _greedy(features: Array, count: int) -> list[int]:
+    """Cholesky's method with pivoting on featuresᵀ·features + I, stopped after `count` pivots."""
+    left, factor, chosen = np.einsum("tn,tn->n", features, features), np.empty((count, features.shape[1])), []
+    covariance = features.T @ features if count > 32 else None
+    for k in range(count):
+        best = int(left.argmax())
+        row = features[:, best] @ features if covariance is None else covariance[best]
+        factor[k] = (row - factor[:k, best] @ factor[:k]) / np.sqrt(1 + max(left[best], 0))
+        left -= np.square(factor[k])
+        left[best] = -np.inf
+        chosen.append(best)
+    return chosen
+
+
+def weights(regression: Regression, groups: Groups) -> Array:
+    """The weight of each run."""
+    return np.concatenate([_weights(design, groups) for design in regression.designs])
+
+
+def _weights(design: Design, groups: Groups) -> Array:
+    """The reciprocal of the mean square of the terms: the Christoffel function."""
+    return np.mean([np.square(design(own.terms)).mean(axis=0) for _, own in groups], axis=0) ** -POW
