@@ -10,7 +10,6 @@ import pytest
 
 import pdd_cases
 from pdd_reports import record
-from pdd_verify import Problem
 from pdd_verify.calibration import calibrate
 from pdd_verify.grading import Answer, grade
 from pdd_verify.results import to_dataset
@@ -28,21 +27,12 @@ def one_night():
     """A row for every quantity of every method of the catalog. The estimates are made up; their number is not."""
     rows = []
     for case in map(pdd_cases.get, pdd_cases.names()):
-        problem = Problem.from_case(case, thorough=True)
-        settings = problem.method_quantities | {offer.name: offer.quantities for offer in problem.suggestions}
+        values = {(s.name, name): case.quantities[name] for s in case.suggestions for name in s.quantities}
+        values |= {(m.name, name): answer for m in case.methods.values() for name, answer in m.answers.items()}
         answers = [
-            Answer(
-                name,
-                case.methods[method].answers[name].value if method in case.methods else q.value,
-                None,
-                method,
-                False,
-                1e3,
-                0.2,
-            )
-            for method, names in settings.items()
-            for name in names
-            if not name.startswith("optimum") and (q := case.quantities[name])
+            Answer(name, answer.value, method=method, evaluations=1000, seconds=0.2)
+            for (method, name), answer in values.items()
+            if not name.startswith("optimum")  # grading a design takes seconds
         ]
         rows += grade(case, answers, "reference")
     return to_dataset(rows, {})

@@ -47,10 +47,10 @@ class Method(Suite):
         skip_unless(name in pdd_cases.names(), name)
         self.case = pdd_cases.get(name)
         skip_unless(not self.case.missing, f"the extra of {name}")
-        skip_unless(method in [m.name for m in (*self.case.known, *self.case.suggested)], label)
-        whole = posing.Problem.from_case(self.case, thorough=True)
+        whole = posing.Problem.from_case(self.case)
         methods = tuple(m for m in whole.methods if m == method)
-        offers = tuple(s for s in posing.Problem.from_case(self.case).suggestions if s.name == method)
+        offers = tuple(s for s in whole.suggestions if s.name == method)
+        skip_unless(methods or offers, label)
         asked = [q for m in methods for q in whole.method_quantities[m]]
         asked += [q for offer in offers if not offer.coarse for q in offer.quantities]
         self.problem = replace(whole, methods=methods, suggestions=offers, quantities=tuple(dict.fromkeys(asked)))
