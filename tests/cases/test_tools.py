@@ -91,7 +91,7 @@ def test_a_truncated_score_keeps_only_its_own_orders():
     ],
 )
 def test_sampling_agrees_with_sympy(case):
-    for name, estimate in sampled(case, list(case.quantities), samples=2**17, seed=0).items():
+    for name, estimate in sampled(case, list(case.quantities), samples=2**18, seed=0).items():
         q = case.quantities[name]
         assert abs(estimate.value - q.value) < 5 * estimate.uncertainty < 0.25 * q.scale, name
 

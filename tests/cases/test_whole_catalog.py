@@ -15,7 +15,7 @@ from pdd_cases.rederive import derive
 from pdd_cases.tools.confirm import monte_carlo
 
 NAMES = pdd_cases.names()
-SLOW_MODELS = {"base_isolation": 2**16}  # the fewest runs that resolve its third moment
+SLOW_MODELS = {"base_isolation": 2**15}  # the fewest runs that resolve its third moment
 every_case = pytest.mark.parametrize("name", NAMES)
 
 

@@ -5,10 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from pdd_cases import Baseline, Case, Inputs, Law, Method, MethodName, Suggestion, with_sensitivities
+from pdd_cases import Baseline, Case, Inputs, Law, Method, Suggestion, with_sensitivities
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.divergences import DIVERGENCES, divergences
+from pdd_cases.tools.exact import reproduced
 from pdd_cases.tools.gauss import normal_grid
 from pdd_cases.tools.symbolic import expectation, polynomial_moments, polynomials, symbols
 
@@ -65,11 +66,6 @@ def density_indices(case: Case) -> Answers:
     fine, coarse = ({name: v for i in range(3) for name, v in indices(i, fineness).items()} for fineness in (3, 2))
     # At an error of second order, the distance between these two grids is 1.25 times the error of the finer.
     return {name: Baseline.refined(fine[name], coarse[name]) for name in INDICES}
-
-
-def reproduced(case: Case, method: MethodName) -> Answers:
-    """A bivariate PDD of order 2 is the quadratic itself."""
-    return {name: quantity.baseline for name, quantity in case.quantities.items()}
 
 
 def quadratic(name: str, r12: float, r13: float, r23: float, table_2: list[float]) -> Case:

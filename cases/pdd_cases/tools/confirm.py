@@ -50,22 +50,31 @@ def _averages(case: Case, asked: Sequence[QuantityName], samples: int, rng: np.r
     crude = rng.standard_normal((samples, len(inputs.names)))
 
     @cache
-    def draw(spread: float = 1.0, shift: tuple[float, ...] = (0.0,)) -> tuple[Array, Array, Array, Array, dict]:
-        z = np.array(shift) + spread * crude
-        weights = spread ** z.shape[1] * np.exp((np.sum(crude**2, axis=1) - np.sum(z**2, axis=1)) / 2)
+    def draw(shift: tuple[float, ...], spread: tuple[float, ...]) -> tuple[Array, Array, Array, Array, dict]:
+        z = np.array(shift) + np.array(spread) * crude
+        weights = np.prod(spread) * np.exp((np.sum(crude**2, axis=1) - np.sum(z**2, axis=1)) / 2)
         x = inputs.from_normal(z)
         return z, x, in_chunks(case.model, x), weights, {}
 
+    size = len(inputs.names)
     for parent, family in siblings.items():
-        for widening in (0, 2, 5) if parent.family == "moments" else (0,):
-            z, x, y, weights, scores = draw(1 + min(1.5, widening / len(inputs.names)))
+        shift, spread = np.zeros(size), np.ones(size)
+        for _ in range(3 if size <= 5 else 2):
+            z, x, y, weights, scores = draw(tuple(shift), tuple(spread))
             f = summand(case, parent, y, weights)
             centre = np.average(f, weights=weights)  # taking out a constant lessens the noise
-            squares = ((f - centre) * weights) ** 2
-            if squares.sum() ** 2 >= 10 * (squares @ squares):  # else so few points carry the error that it is unsure
+            shares = np.abs(f - centre) * weights
+            if parent.family == "probabilities" or np.sum(shares**2) ** 2 >= 20 * np.sum(shares**4):
                 break
+            # So few points carry the standard error that it is itself unsure. Widening every input finds each of
+            # several tails, but wastes the sample if there are many inputs; then follow the tail that has shown.
+            if size <= 5:
+                spread = spread + 0.75
+            else:
+                shift = np.average(z, axis=0, weights=shares)
+                spread = np.sqrt(np.maximum(1, np.average((z - shift) ** 2, axis=0, weights=shares)))
         if parent.family == "probabilities" and f.sum() < min(1000, samples / 50):
-            z, x, y, weights, scores = draw(1.0, tuple(_towards(case, parent, rng, samples // 8)))
+            z, x, y, weights, scores = draw(tuple(_towards(case, parent, rng, samples // 8)), tuple(spread))
             f, centre = summand(case, parent, y), 0.0
         for q in family:
             if q.parameter is None:
