@@ -18,6 +18,8 @@ from pdd_ref.fits.gpce import fit_gpce
 from pdd_ref.fits.hdmr import fit_ehdmr, fit_hdmr
 from pdd_ref.fits.hybrid import fit_factorized_pdd, fit_hybrid_pdd
 from pdd_ref.fits.pdd import fit_pdd
+from pdd_ref.fits.sparse.adaptive import fit_adaptive
+from pdd_ref.fits.sparse.data import fit_data
 from pdd_ref.inputs.dependent import GaussianCopula, MultivariateLognormal, MultivariateNormal
 from pdd_ref.inputs.discrete import Empirical
 from pdd_ref.inputs.joint import Independent, inputs_from_dict
@@ -60,6 +62,8 @@ __all__ = [
     "f_indices",
     "f_indices_from_sample",
     "failure_probability",
+    "fit_adaptive",
+    "fit_data",
     "fit_ehdmr",
     "fit_factorized_pdd",
     "fit_gpce",
