@@ -176,10 +176,9 @@ class Case:
         return record.answers if record else {}
 
     def _with_answers(self, answers: Mapping[str, dict[str, Baseline]]) -> "Case":
-        """The case as it would be with these answers of its `derivations` stored; refused if they do not fit it."""
+        """The case as it would be with these answers of its `derivations` stored."""
         case = replace(self)
         case.__dict__["_stored"] = answers
-        _ = case.quantities, case.methods, case.suggestions
         return case
 
     def _answers(self, key: str) -> dict[str, Baseline]:

@@ -1,18 +1,31 @@
 """Running the derivations again, to store their answers or to compare them with those stored."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from functools import partial
 
 from pdd_cases import stored
 from pdd_cases.baseline import Baseline
 from pdd_cases.case import Case
 from pdd_cases.catalog import get
 
+Steps = dict[str, dict[str, Baseline]]
 
-def _run(name: str, key: str) -> dict[str, Baseline]:
-    """One derivation. Workers get names and not cases, so that nothing has to be pickled."""
-    return get(name).derivations[key]()
+
+def _run(name: str, key: str, truth: Steps) -> dict[str, Baseline]:
+    """One derivation, on a case whose quantities are those of the new `truth`. Workers get names, and not cases."""
+    return get(name)._with_answers(truth).derivations[key]()
+
+
+def _start(name: str, keys: list[str], kept: Steps, truth: Steps, executor: Executor | None) -> Callable[[], Steps]:
+    """Submit the derivations that are not `kept`, and return a function that waits for them, or runs them here."""
+    tasks = {
+        key: executor.submit(_run, name, key, truth).result if executor else partial(_run, name, key, truth)
+        for key in keys
+        if key not in kept
+    }
+    return lambda: {key: kept[key] if key in kept else tasks[key]() for key in keys}
 
 
 def _differences(case: Case, old: stored.Record | None, new: stored.Record) -> Iterator[str]:
@@ -48,17 +61,26 @@ def derive(
     executor
         Runs the derivations, each as one task. By default they run here, one after another.
     """
-    plans = []
-    for name in names:
+
+    def stages(name: str) -> Iterator[list[str]]:
+        """Pauses after it has submitted the truth, and after the methods, so that an executor has all cases' work."""
         case = get(name)
-        old = stored.read(case)
+        old, keys = stored.read(case), list(case.derivations)
         kept = old.answers if missing and old and not case.stale else {}
-        futures = {k: executor.submit(_run, name, k) for k in case.derivations if executor and k not in kept}
-        plans.append((name, case, old, kept, futures))
-    for name, case, old, kept, futures in plans:
-        answers = {k: kept.get(k) or (futures[k].result() if k in futures else _run(name, k)) for k in case.derivations}
-        new = stored.Record(stored.fingerprint(case), answers)
-        fresh = case._with_answers(answers)
+        wait = _start(name, keys[: len(case.truth)], kept, {}, executor)
+        yield []
+        truth = wait()
+        wait = _start(name, keys[len(case.truth) :], kept, truth, executor)
+        yield []
+        new = stored.Record(stored.fingerprint(case), truth | wait())
+        fresh = case._with_answers(new.answers)
+        _ = fresh.quantities, fresh.methods, fresh.suggestions  # refuses what does not fit, before it is stored
         if not check:
             stored.write(case, new)
-        yield name, list(_differences(fresh, old, new))
+        yield list(_differences(fresh, old, new))
+
+    running = [stages(name) for name in names]
+    for case_stages in running * 2 if executor else ():
+        next(case_stages)
+    for name, case_stages in zip(names, running, strict=True):
+        yield name, list(case_stages)[-1]

@@ -19,7 +19,7 @@ def truth(case):
     return {"mean": 1.0, "variance": Baseline(2.001, 0.001, "sampled", samples=10**7, seed=3)}
 
 SQUARE = Case(name="square", model=lambda x: x[:, 0] ** 2, inputs=Inputs([Law("normal", mean=0, std=1)]), truth=[truth],
-              known=[Method("pdd(interactions=1,order=1)", lambda case, method: {"variance": 0.0})])
+    known=[Method("pdd(interactions=1,order=1)", lambda case, method: {"mean": case.quantities["mean"].value})])
 """
 NAME = "user_cases:SQUARE"
 
@@ -107,6 +107,14 @@ def test_the_fingerprint_tells_a_change_from_rounding(edit, old, new, stale):
     edit(old, new)
     assert get(NAME).stale is stale
     assert main(["derive", NAME, "--check"]) == stale
+
+
+def test_a_method_is_derived_on_the_new_truth_and_not_on_the_stored(edit):
+    main(["derive", NAME])
+    edit('"mean": 1.0', '"mean": 7.0')
+    assert main(["derive", NAME]) == 0
+    forget()
+    assert get(NAME).methods["pdd(interactions=1,order=1)"].answers["mean"].value == 7
 
 
 def test_derivations_run_in_other_processes(edit, tmp_path):

@@ -62,7 +62,7 @@ def _averages(case: Case, asked: Sequence[QuantityName], samples: int, rng: np.r
         for _ in range(3 if size <= 5 else 2):
             z, x, y, weights, scores = draw(tuple(shift), tuple(spread))
             f = summand(case, parent, y, weights)
-            centre = np.average(f, weights=weights)  # taking out a constant lessens the noise
+            centre = float(np.average(f, weights=weights))  # taking out a constant lessens the noise
             shares = np.abs(f - centre) * weights
             if parent.family == "probabilities" or np.sum(shares**2) ** 2 >= 20 * np.sum(shares**4):
                 break
