@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import pdd_cases
+import pdd_verify
 from pdd_cases.problems import bracket, cabin, leverarm, side_frame
 
 pytest.importorskip("skfem")
@@ -119,6 +120,14 @@ def test_the_life_solves_the_coffin_manson_morrow_equation(stress):
     assert (stress - low) / 2 / 203e3 == pytest.approx(allowed, rel=1e-9)
 
 
+def test_the_side_frames_zones_make_up_the_whole_and_each_is_critical_at_the_best_known_design():
+    x = side_frame.INPUTS.at(best_known("side_frame")).sample(200, seed=0)
+    lives = side_frame.model(x)[:, 1:]
+    whole = [side_frame.log_life(side_frame.solve(row).edge_strain()) - 7 for row in x[:20]]
+    assert lives[:20, 0] == pytest.approx(whole, abs=1e-10)
+    assert len(set(lives[:, 1:].argmin(axis=1))) == 6
+
+
 def test_the_lever_arms_series_is_the_direct_solution():
     x = leverarm.INPUTS.sample(3, seed=0)
     x[:, 3] = 0.02, 0.31, 0.49
@@ -137,7 +146,7 @@ def test_every_input_moves_the_structural_response(name):
     case = pdd_cases.get(name)
     steps = [law.from_normal(np.ones(1))[0] - law.mean for law in case.inputs.laws.values()]
     y = case.model(case.inputs.mean + np.vstack([np.zeros(len(steps)), np.diag(steps)]))
-    response = y[:, 1:] if case.design else y.reshape(len(y), -1)  # not the mass, which any dimension moves
+    response = y[:, 1:2] if case.design else y.reshape(len(y), -1)  # not the mass, which any dimension moves
     effects = abs(response[1:] - response[0]).max(axis=1)
     assert effects.min() > 1e-5 * effects.max(), case.inputs.names[effects.argmin()]  # rounding is about 1e-11
 
@@ -210,3 +219,11 @@ def test_plain_importance_sampling_confirms_the_side_frames_probability():
     print(f"side_frame: {terms.mean():.3e} ± {error:.1e}")
     assert error < 0.04 * side_frame.AT_MOST
     assert terms.mean() == pytest.approx(side_frame.AT_MOST, abs=4 * error)
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(("name", "runs"), [("bracket", 703), ("leverarm", 481), ("side_frame", 4980), ("cabin", 500)])
+def test_the_reference_passes_within_its_papers_runs(name, runs):
+    results = pdd_verify.verify([name], "reference", thorough=True)
+    assert set(results["verdict"].values) <= {"pass", "reported"}
+    assert results["evaluations"].values[results["method"].values != "monte_carlo"].max() <= runs

@@ -33,6 +33,9 @@ class Strain:
     trace: np.ndarray
     deviator: np.ndarray
 
+    def __getitem__(self, points: np.ndarray) -> "Strain":
+        return Strain(self.trace[points], self.deviator[points])
+
     @property
     def principal(self) -> np.ndarray:
         """The larger principal strain in the plane."""

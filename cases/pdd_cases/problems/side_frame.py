@@ -52,6 +52,10 @@ INPUTS = Inputs(
 )
 NAMES = list(INPUTS.names)
 MEAN_SCALE = 654.9  # the mass at the initial design
+# The places where a crack may start. The life in each is smooth, but the shortest of them has a kink wherever two tie.
+ZONES = {"seat": 40 - 80j, "column": 170 + 90j, "window": 370 + 190j, "heel": 450 + 60j, "tie": 630 + 240j}
+ZONES["throat"] = 820 + 380j
+OUTPUTS = ("mass", "log_life", *(f"log_life_{zone}" for zone in ZONES))
 _ANCHORS, _DIRECTIONS = EDGES[:, 0] + 1j * EDGES[:, 1], turn(EDGES[:, 2])
 
 
@@ -124,16 +128,27 @@ def log_life(strain: "Strain") -> float:
     return brentq(lambda digits: np.log(usage(strain, 10**digits).max()), -30, 100, xtol=1e-13)
 
 
-def run(x: np.ndarray, refinement: int = 1) -> tuple[float, float]:
-    """The mass, and the decimal logarithm of the life over the required life."""
-    solution = solve(x, refinement)
-    return 2 * DENSITY * solution.volume, log_life(solution.edge_strain()) - np.log10(CYCLES)
+@cache
+def _zones() -> list[np.ndarray]:
+    """For each zone, the points of the edges that are nearer to it than to any other, at the initial design."""
+    mesh = _plate(1)[0].mesh
+    middles = mesh.nodes(UPPER)[mesh.edges[:, 1]].repeat(2)
+    nearest = abs(middles[:, None] - list(ZONES.values())).argmin(axis=1)
+    return [np.flatnonzero(nearest == k) for k in range(len(ZONES))]
+
+
+def run(x: np.ndarray) -> list[float]:
+    """The mass, and the decimal logarithm of the life over the required life: of the frame, then of each zone."""
+    solution = solve(x)
+    strain = solution.edge_strain()
+    lives = [log_life(strain[points]) - np.log10(CYCLES) for points in _zones()]
+    return [2 * DENSITY * solution.volume, min(lives), *lives]
 
 
 def model(x: np.ndarray) -> np.ndarray:
     points = checked_points(x, NAMES)
     require(points > 0, points, NAMES, "positive")
-    return run_each(run, points, 2)
+    return run_each(run, points, len(OUTPUTS))
 
 
 def _usage_about(design: np.ndarray) -> Usage:
@@ -198,14 +213,15 @@ CASES = [
             "A cast-steel frame, 1.95 m long, rests on two axles and carries a load that cycles between 2452.5 and "
             "3433.5 kN. Of 41 dimensions in mm, 32 place its edges and 9 set its thickness; they are lognormal with a "
             "coefficient of variation of 2 % and a correlation of 0.4. The outputs are the mass in kg and "
-            "log10(N/1e7), where N is the shortest Coffin–Manson–Morrow life of any point. Choose the 41 means that "
-            "minimize the mean mass, relative to the initial design's, while P(N < 1e7) is at most Φ(−3). The baseline "
-            f"is the best known design, not a proven optimum. {STAND_IN}"
+            "log10(N/1e7), where N is the shortest Coffin–Manson–Morrow life: in the whole frame, and in each of six "
+            "zones that make it up. Choose the 41 means that minimize the mean mass, relative to the initial design's, "
+            "while the probability of N < 1e7 in any zone is at most Φ(−3). The baseline is the best known design, not "
+            f"a proven optimum. {STAND_IN}"
         ),
         source="After Lee and Rahman (2023), section 6.3",
         model=model,
         inputs=INPUTS,
-        outputs=("mass", "log_life"),
+        outputs=OUTPUTS,
         truth=[best_known_design],
         tolerances=flat_optimum(NAMES),
         design=Design(
@@ -218,7 +234,7 @@ CASES = [
                 "mean_scale": MEAN_SCALE,
                 "std_scale": 1,
             },
-            [{"kind": "probability", "output": 1, "at_most": AT_MOST}],
+            [{"kind": "probability", "output": [*range(2, len(OUTPUTS))], "system": "series", "at_most": AT_MOST}],
             assess,
         ),
         suggested=[Suggestion("gpce(order=2,interactions=1)+multipoint(budget=4980)")],
