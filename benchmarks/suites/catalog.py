@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from .common import CHECKOUT, Suite, optional, skip_unless
 
-pdd_cases = optional("pdd_cases")
+pdd, pdd_cases = optional("pdd_ref"), optional("pdd_cases")
 reference = optional("pdd_verify.adapters.reference")
 grading, posing, solving = (optional(f"pdd_verify.{name}") for name in ("grading", "problem", "solving"))
 
@@ -51,6 +51,9 @@ class Method(Suite):
         methods = tuple(m for m in whole.methods if m == method)
         offers = tuple(s for s in whole.suggestions if s.name == method)
         skip_unless(methods or offers, label)
+        fit = pdd_cases.parse_method(method).fit
+        skip_unless(fit == "monte_carlo" or hasattr(pdd, f"fit_{fit}"), f"fit_{fit}")
+        skip_unless(self.case.design is None or hasattr(pdd, "optimize"), "optimize")
         asked = [q for m in methods for q in whole.method_quantities[m]]
         asked += [q for offer in offers if not offer.coarse for q in offer.quantities]
         self.problem = replace(whole, methods=methods, suggestions=offers, quantities=tuple(dict.fromkeys(asked)))
