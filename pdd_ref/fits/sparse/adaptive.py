@@ -64,7 +64,7 @@ def fit_adaptive(
     tried, runner = spaces(inputs, space), Runner(model, inputs.names, **running)
     points = Points(inputs, np.random.default_rng(seed_sequence(seed)))
     x, y, fair = np.empty((0, len(inputs))), np.empty((0, 0)), np.empty(0, dtype=bool)
-    fits: dict[str, Groups] = {}
+    fits: dict[str, dict[int, Groups]] = {one: {} for one in tried}
     best: tuple[Regression, Groups] | None = None
     error, flattery = None, 1.0
     for size in _batches(len(inputs)):
@@ -79,17 +79,17 @@ def fit_adaptive(
         y = np.vstack([values[good], y.reshape(-1, values.shape[1])])
         last, error = runner.evaluations >= budget, None
         if len(x) >= 2:
-            best = best_space([_refit(Regression(inputs, x, y, one, fair), fits, last) for one in tried])
+            best = best_space([_refit(Regression(inputs, x, y, one, fair), fits[one], last) for one in tried])
             own = max((selection.error for _, selection in best[1]), default=np.inf)
             if tolerance and not last and _MARGIN * flattery * own <= tolerance:
-                error = best[0].validate(best[1])
+                error = best[0].validate(best[1], fits[best[0].space])
                 last, flattery = _MARGIN * error.max() <= tolerance, min(error.max() / own, 10)
         if last:
             break
     if best is None or fair.sum() < 2:
         raise ValueError(f"too few runs are left to fit: {len(x)} of {runner.evaluations}")
     regression, groups = best
-    error = regression.validate(groups) if error is None else error
+    error = regression.validate(groups, fits[regression.space]) if error is None else error
     if tolerance and error.max() > tolerance:
         warnings.warn(
             f"tolerance={tolerance} was not reached: the validation error is {error.max():.2g} after "
@@ -106,14 +106,15 @@ def _batches(inputs: int) -> Iterator[int]:
     total = 16 * min(max(round(inputs / 16), 1), 16)
     yield total
     while True:
-        size = 16 * max(total // (48 if total < 1000 else 24), 1)
+        size = 16 * max(total // (48 if total < 500 else 20), 1)
         total += size
         yield size
 
 
-def _refit(regression: Regression, fits: dict[str, Groups], last: bool) -> tuple[Regression, Groups]:
-    start = fits.get(regression.space)
+def _refit(regression: Regression, fits: dict[int, Groups], last: bool) -> tuple[Regression, Groups]:
+    """Carry on from the latest of the `fits`, which are kept by their number of runs."""
+    start = fits[max(fits)] if fits else None
     if start:
         regression.weights = weights(regression, start)
-    fits[regression.space] = regression.select(start, patience=0 if last else 2)
-    return regression, fits[regression.space]
+    groups = fits[len(regression.weights)] = regression.select(start, rough=not last)
+    return regression, groups

@@ -74,17 +74,19 @@ def strays(design: Design, residual: Array, importance: Array) -> Terms:
 
     Scanned are all products of two inputs, and all terms of low total degree in the few most suspect inputs.
     """
-    residual, size = residual[:_SCANNED_POINTS], len(importance)
-    varying = np.flatnonzero(design.highest)
+    size, varying = len(importance), np.flatnonzero(design.highest)
     singles = padded(np.tile(varying, 2)[:, None], np.repeat([[1], [2]], len(varying), axis=0))
     # Whatever an input does, the size of the residual changes with it.
     swing = _likeness(design, singles, np.abs(residual) - np.abs(residual).mean()).reshape(2, -1).sum(axis=0)
     ranks = [np.argsort(np.argsort(-score, kind="stable")) for score in (swing, importance[varying])]
-    suspects = varying[np.argsort(np.minimum(*ranks), kind="stable")]
-    found = [_pairs(design, suspects[:_PAIRED_INPUTS], residual)] if len(suspects) > _PARTNERS else []
-    for count in sorted({min(count, len(suspects)) for count in (4, 10, _PARTNERS)}):
-        low = _low_degrees(count)
-        terms = Terms(suspects[low.inputs] * (low.degrees > 0), low.degrees)
+    suspects, residual = varying[np.argsort(np.minimum(*ranks), kind="stable")], residual[:_SCANNED_POINTS]
+    circles, found = [suspects[:count] for count in sorted({min(count, len(suspects)) for count in (4, 10, 24)})], []
+    if len(suspects) > len(circles[-1]):
+        circles.append(varying[ranks[0] < len(circles[-1])])
+        found.append(_pairs(design, suspects[:_PAIRED_INPUTS], residual))
+    for circle in circles:
+        low = _low_degrees(len(circle))
+        terms = Terms(circle[low.inputs] * (low.degrees > 0), low.degrees)
         found.append(terms[np.argsort(-_likeness(design, terms, residual), kind="stable")[:_STRAYS]])
     terms = joined(*found)
     return terms[np.unique(keys(terms, size), return_index=True)[1]]

@@ -48,7 +48,7 @@ class Design:
         return product_of_rows(self.table, rows)
 
     def products(self, terms: Terms, vectors: Array, weights: Array) -> tuple[Array, Array]:
-        """Each term's inner products with `vectors`, and its weighted sum of squares, on the first len(weights) points."""
+        """Each term's inner products with `vectors`, and its weighted sum of squares, over as many points as given."""
         rows, step = self.rows(terms), max(_CACHED_NUMBERS // len(weights), 16)
         products, squares = np.empty((len(terms), len(vectors))), np.empty(len(terms))
         order, table = np.argsort(terms.sizes, kind="stable"), self.table[:, : len(weights)]

@@ -18,10 +18,9 @@ from pdd_ref.fits.sparse.ridge import Ridge
 from pdd_ref.inputs.joint import Inputs
 
 _FAIR = 4  # one point in so many is drawn from the law itself, to explore and to validate
-_WIDER, _REACH = 1.5, 4.5  # the points to choose from have normal scores so much wider, but not beyond this
 _POOL, _MOST_CHOSEN = 1024, 256
+_STEERING = 4  # the sets of outputs, those fitted worst, that take turns in choosing points
 _TRIES = 20
-POW = 1.0
 
 
 class Points:
@@ -42,7 +41,7 @@ class Points:
         for attempt in range(_TRIES):  # only discrete inputs repeat a point
             if len(x) == size:
                 break
-            spare = self.inputs.quantiles(self._scores(4 * size, 1 + attempt / 5))
+            spare = self.inputs.quantiles(self._scores(4 * size) * (1 + attempt / 5))
             more = list(itertools.islice(filter(self._is_new, spare), size - len(x)))
             x, fair = np.vstack([x, *more]), np.append(fair, np.full(len(more), False))
         return x, fair
@@ -52,9 +51,8 @@ class Points:
         self._seen.add(hashlib.sha1(point.tobytes()).digest())
         return len(self._seen) > count
 
-    def _scores(self, count: int, width: Array | float) -> Array:
-        z = self.inputs.correlate(self.rng.standard_normal((count, len(self.inputs)))) * width
-        return z * np.minimum(1, _REACH / np.abs(z).max(axis=1, keepdims=True))
+    def _scores(self, count: int) -> Array:
+        return self.inputs.correlate(self.rng.standard_normal((count, len(self.inputs))))
 
     def _informative(self, count: int, regression: Regression, groups: Groups) -> Array:
         """The points of a pool that teach the most, each given those before it: a greedy D-optimal design."""
@@ -62,13 +60,11 @@ class Points:
         root = np.sqrt(regression.weights[: len(regression.design)])
         ridges = [Ridge(regression.design(own.terms) * root, own.variances) for _, own in groups]
         active = np.unique(np.concatenate([own.terms.active for _, own in groups]))
-        width = np.ones(len(self.inputs))
-        width[active if self.inputs.copula is None else slice(None)] = _WIDER
         chosen = []
         for k, share in enumerate(
             np.array_split(np.arange(count), len(groups) * -(-count // (_MOST_CHOSEN * len(groups))))
         ):
-            z = self._scores(_POOL, width ** self.rng.random((_POOL, 1)) if MIX else width)
+            z = self._scores(_POOL)
             x = np.zeros_like(z, order="F")
             for i in active:
                 x[:, i] = self.inputs.laws[i].quantile(z[:, i])
@@ -76,10 +72,6 @@ class Points:
             values = pool(groups[k % len(groups)][1].terms) * np.sqrt(_weights(pool, groups))
             chosen.append(z[_greedy(ridges[k % len(groups)].whiten(values), len(share))])
         return self.inputs.quantiles(np.vstack(chosen))
-
-
-_STEERING = 4
-MIX = 0
 
 
 def _greedy(features: Array, count: int) -> list[int]:
@@ -103,4 +95,4 @@ def weights(regression: Regression, groups: Groups) -> Array:
 
 def _weights(design: Design, groups: Groups) -> Array:
     """The reciprocal of the mean square of the terms: the Christoffel function."""
-    return np.mean([np.square(design(own.terms)).mean(axis=0) for _, own in groups], axis=0) ** -POW
+    return np.mean([np.square(design(own.terms)).mean(axis=0) for _, own in groups], axis=0) ** -1

@@ -1,7 +1,7 @@
 """From runs to a surrogate: which outputs share their terms, the coefficients, and the error on unseen runs."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import qr
@@ -23,6 +23,7 @@ LEAST_RUNS = 8
 SEARCHED_RUNS = 5000  # further runs only sharpen the coefficients
 _ALWAYS_APART, _EVER_APART, _SPEAKERS = 4, 64, 16  # numbers of outputs
 _FOLDS, _HELD_OUT = 10, 100  # at most so many folds, and no more than it takes to hold out so many runs
+_TAIL_POINTS = 4000
 Groups = list[tuple[Indices, Selection]]
 """Sets of outputs, each with the terms that they share."""
 
@@ -48,35 +49,35 @@ class Regression:
         self.designs = [Design(inputs, x[part], space, rounding) for part in self._parts]
         self.design = self.designs[0]
 
-    def select(self, start: Groups | None = None, patience: int = 0) -> Groups:
+    def select(self, start: Groups | None = None, rough: bool = False) -> Groups:
         """Search for each output's terms, or carry on from those of `start`."""
         if start and sum(len(outputs) for outputs, _ in start) == len(self.varying):
-            return [(outputs, self._search(outputs, self.weights, own, patience)) for outputs, own in start]
-        return self._grouped(self.varying, patience)
+            return [(outputs, self._search(outputs, self.weights, own, rough)) for outputs, own in start]
+        return self._grouped(self.varying, rough)
 
-    def _grouped(self, outputs: Indices, patience: int) -> Groups:
+    def _grouped(self, outputs: Indices, rough: bool) -> Groups:
         """Many outputs share one search, unless a trial shows that they have little in common."""
 
         def alone(k: int) -> tuple[Indices, Selection]:
-            return np.array([k]), self._search(np.array([k]), self.weights, None, patience)
+            return np.array([k]), self._search(np.array([k]), self.weights, None, rough)
 
         if len(outputs) <= _ALWAYS_APART:
             return [alone(k) for k in outputs]
-        shared, root = self._search(outputs, self.weights, None, patience), np.sqrt(self.weights[self._parts[0]])
+        shared, root = self._search(outputs, self.weights, None, rough), np.sqrt(self.weights[self._parts[0]])
         ridge = Ridge(self.design(shared.terms) * root, shared.variances)
         errors = ridge.solve(self.y[outputs, : len(root)] * root).left_out / np.linalg.norm(root)
         errors, middle = np.maximum(errors, 1e-10), np.argsort(errors)[len(errors) // 2]
         if len(outputs) <= _EVER_APART and 10 * max(alone(outputs[middle])[1].error, 1e-10) < errors[middle]:
             return [alone(k) for k in outputs]
         poor = errors > min(30 * errors[middle], max(3 * errors[middle], 0.5))
-        return [(outputs[~poor], shared), *self._grouped(outputs[poor], patience)]
+        return [(outputs[~poor], shared), *self._grouped(outputs[poor], rough)]
 
-    def _search(self, outputs: Indices, weights: Array, start: Selection | None, patience: int = 0) -> Selection:
+    def _search(self, outputs: Indices, weights: Array, start: Selection | None, rough: bool = False) -> Selection:
         y, weights = self.y[outputs, : len(self.design)], weights[: len(self.design)]
         if len(y) > 2 * _SPEAKERS:  # the most different outputs and some ordinary ones speak for all
             different = qr(y[:, np.flatnonzero(weights)[:200]].T, mode="r", pivoting=True)[1][:_SPEAKERS]
             y = y[np.union1d(different, np.linspace(0, len(y) - 1, _SPEAKERS).astype(int))]
-        return search(self.design, y, weights, start, patience)
+        return search(self.design, y, weights, start, rough)
 
     def _solve(self, outputs: Indices, selection: Selection, weights: Array) -> Array:
         """The coefficients (term, output) from all runs, by normal equations with iterative refinement."""
@@ -93,19 +94,33 @@ class Regression:
             c += factor.T @ (factor @ slope)
         return c
 
-    def validate(self, groups: Groups) -> Array:
-        """Each output's error on runs that played no part in choosing terms or coefficients: the search starts afresh."""
-        size = math.ceil(len(self.weights) / _FOLDS)
+    def validate(self, groups: Groups, earlier: Mapping[int, Groups] | None = None) -> Array:
+        """Each output's error on runs that had no part in choosing the terms or the coefficients.
+
+        The search of each fold starts afresh, or from an `earlier` fit to that many of the last runs, if none of them
+        is in the fold. Few runs lie in the tails of an unbounded law, so there the folds are also compared with the
+        whole fit, on a large sample, and the larger of the two errors counts.
+        """
+        size = math.ceil(len(self.design) / _FOLDS)
         fair = self._fair[self._fair < len(self.design)][: max(size, _HELD_OUT)]
-        missed = np.zeros(len(self.y))
-        for fold in np.array_split(fair, math.ceil(len(fair) / size)):
-            weights = self.weights.copy()
-            weights[fold] = 0
-            for outputs, _ in groups:
-                selection = self._search(outputs, weights, None)
-                predicted = self._solve(outputs, selection, weights).T @ self.design(selection.terms)[:, fold]
-                missed[outputs] += np.square(predicted - self.y[np.ix_(outputs, fold)]).sum(axis=1)
-        return np.sqrt(missed / len(fair))
+        folds = np.array_split(fair, math.ceil(len(fair) / size))
+        unbounded = np.isinf([law.support for law in dict.fromkeys(self.inputs.laws)]).any()
+        tails = Design(self.inputs, self.inputs.sample(_TAIL_POINTS, seed=0), self.space) if unbounded else None
+        missed, apart = np.zeros((2, len(self.y)))
+        for outputs, final in groups:
+            whole = self._solve(outputs, final, self.weights).T @ tails(final.terms) if tails else None
+            for fold in folds:
+                weights = self.weights.copy()
+                weights[fold] = 0
+                blind = [fit for runs, fit in (earlier or {}).items() if runs < len(weights) - fold.max()]
+                start = next((own for fit in blind[-1:] for same, own in fit if np.array_equal(same, outputs)), None)
+                selection = self._search(outputs, weights, start)
+                c = self._solve(outputs, selection, weights).T
+                predicted = c @ self.design(selection.terms)[:, fold]
+                missed[outputs] += np.square(predicted - self.y[np.ix_(outputs, fold)]).sum(axis=1) / len(fair)
+                if tails:
+                    apart[outputs] += np.square(c @ tails(selection.terms) - whole).mean(axis=1) / len(folds)
+        return np.sqrt(np.maximum(missed, apart))
 
     def surrogate(self, groups: Groups, origin: Origin) -> PolynomialSurrogate:
         terms, size = all_terms(groups, len(self.inputs)), len(self.inputs)

@@ -19,9 +19,11 @@ from pdd_ref.polynomials.terms import Terms
 
 MOST_TERMS = 1000
 EXACT = 1e-14  # a relative error that is only rounding
-_ROUNDS, _PROGRESS = 40, 0.95
+_ROUNDS, _ROUGH_ROUNDS, _PROGRESS = 40, 8, 0.95
 _CANDIDATES = 3000
 _FLOPS = 2e8  # in each round, for the exact novelty of more candidates than may enter
+_LEAST_NOISE = 0.02  # of the squared leave-one-out error
+_FAINT = 0.03  # the smallest terms go in the end, as long as they add up to less than this of the squared error
 _FLAT = 1e30  # the prior variance of the constant
 
 
@@ -33,25 +35,31 @@ class Selection(NamedTuple):
     error: float
 
 
-def search(design: Design, y: Array, weights: Array, start: Selection | None = None, patience: int = 0) -> Selection:
-    """One set of terms for all of y (output, point), which has about unit variance. Points of weight 0 play no part."""
+def search(design: Design, y: Array, weights: Array, start: Selection | None = None, rough: bool = False) -> Selection:
+    """One set of terms for all of y (output, point), which has about unit variance. Points of weight 0 play no part.
+
+    A `rough` search is one that more runs will follow.
+    """
     root, runs = np.sqrt(weights), np.count_nonzero(weights)
     terms, variances = start[:2] if start else (constant(), np.array([_FLAT]))
-    prior, target, patience = Prior(), y * root, patience or (5 if runs < 500 else 3)
+    prior, target, patience = Prior(), y * root, 2 if rough else 5 if runs < 500 else 3
     best, least, mark, stalled, freedom = Selection(terms, variances, np.inf), np.inf, np.inf, 0, 0.0
-    for _ in range(_ROUNDS):
-        ridge = Ridge(design(terms) * root, variances)
+    ridge = Ridge(design(terms) * root, variances)
+    for _ in range(_ROUGH_ROUNDS if rough else _ROUNDS):
         solution = ridge.solve(target)
         errors = np.maximum(solution.left_out / np.sqrt(weights.sum()), EXACT)
         error = float(np.exp(np.log(errors).mean()))
         least = min(least, error)
         if error <= 1.25 * least:  # within the scatter of that error, a later round has the better prior
-            best = Selection(terms, variances, error)
+            best = Selection(terms, ridge.variances, error)
+            shares = np.square(solution.coefficients / errors).max(axis=1) * ridge.gram.diagonal() / weights.sum()
         mark, stalled = (error, 0) if error < _PROGRESS * mark else (mark, stalled + 1)
         if stalled >= patience or errors.max() <= design.rounding:
             break
-        terms, variances, freedom = _round(design, root, terms, ridge, solution, prior, freedom, stalled in (1, 3))
-    return best
+        terms, ridge, freedom = _round(design, root, terms, ridge, solution, prior, freedom, stalled in (1, 3))
+    faint = np.argsort(shares[1:], kind="stable") + 1
+    kept = np.delete(np.arange(len(shares)), faint[np.cumsum(shares[faint]) < _FAINT * (not rough)])
+    return Selection(best.terms[kept], best.variances[kept], best.error)
 
 
 def _round(
@@ -63,11 +71,13 @@ def _round(
     prior: Prior,
     freedom: float,
     look_wider: bool,
-) -> tuple[Terms, Array, float]:
-    """The next terms, their prior variances, and the degrees of freedom that choosing them took."""
+) -> tuple[Terms, Ridge, float]:
+    """The next terms, their regression, and the degrees of freedom that choosing them took."""
     size, count, runs = len(design.inputs), len(terms), np.count_nonzero(root)
     free = max(runs - ridge.known.sum(), 0.5)
-    noise = np.maximum(np.square(solution.residual).sum(axis=1) / free * (1 + freedom / free), EXACT**2 / 100)
+    noise = np.square(solution.residual).sum(axis=1) / free * (1 + freedom / free)
+    # A fit that nearly interpolates has no residual left to measure, and would end up with no penalties at all.
+    noise = np.maximum(noise, _LEAST_NOISE * (np.square(solution.left_out) / runs + EXACT**2))
     if len(noise) > 1:  # one exact output must not drown the others
         noise = np.maximum(noise, np.quantile(noise, 0.25) / 10)
     residual = solution.residual / np.sqrt(noise)[:, None]
@@ -92,7 +102,7 @@ def _round(
     likely = likely[: favoured[rows].sum() + min(max(4 * runs, 300), _CANDIDATES)]
     both, scale = both[rows[likely]], scale[likely]
 
-    entering = max(count // 2, 20)
+    entering = min(max(count // 2, 20), 200)
     precision, z2 = _evidence(design, root, both[count:], scale[count:], ridge, residual, entering)
     precision = np.append(ridge.known / ridge.doubt, precision)
     z2 = np.append(squares / (ridge.doubt * ridge.known), z2)
@@ -101,8 +111,9 @@ def _round(
     worth[0], belief.variance[0] = np.inf, _FLAT
     worth[count + np.argsort(-worth[count:], kind="stable")[entering:]] = 0
     most = min(int(1.1 * runs) + 10, MOST_TERMS, np.count_nonzero(worth > 0.08))
-    kept = np.argsort(-worth, kind="stable")[:most]
-    return both[kept], belief.variance[kept], float(belief.freedom[kept[1:]].sum())
+    kept = np.sort(np.argsort(-worth, kind="stable")[:most])
+    ridge = ridge.changed(kept[kept < count], design(both[kept[kept >= count]]) * root, belief.variance[kept])
+    return both[kept], ridge, float(belief.freedom[kept[1:]].sum())
 
 
 def _evidence(
