@@ -7,6 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pdd_cases
 from pdd_cases import Assessment, Baseline, Case, Design, Inputs, Law, Method
 from pdd_verify import Estimate, Unsupported, verify
 from pdd_verify.grading import Answer, grade
@@ -31,12 +32,7 @@ CASE = Case(
     truth=[lambda case: TRUTH],
     known=[Method(KNOWN, lambda case, method: {"mean": 72.0})],
 )
-
-
-@pytest.fixture(autouse=True)
-def no_provenance(monkeypatch):
-    monkeypatch.setattr("pdd_verify.run.calibrate", list)
-    monkeypatch.setattr("pdd_verify.run.provenance", dict)
+pytestmark = pytest.mark.usefixtures("no_provenance")
 
 
 def graded(answers, case=CASE, **options):
@@ -176,6 +172,28 @@ def test_no_pattern_is_made_up():
         "got 131.7, expected 100, tolerance 1",
         "got 41.3, expected 49, tolerance 0.49",
     ]
+    assert graded({"variance": 98.7})[0]["note"] == ""  # near a factor of 2, but not sharply
+    assert graded({"variance": Estimate(98, 2)})[0]["note"] == ""
+
+
+def sampled_indices(wrong, seed):
+    """The notes on the 15 first-order indices of a case, most of them small, with noise on `wrong` of each."""
+    case, rng = pdd_cases.get("oakley_ohagan"), np.random.default_rng(seed)
+    truth = {name: q.value for name, q in case.quantities.items() if name.startswith("sobol_first")}
+    answers = [Answer(name, wrong(value) + rng.normal(0, 5e-4), 5e-4) for name, value in truth.items()]
+    return {row["note"] for row in grade(case, answers, "") if row["verdict"] == "fail"}
+
+
+@given(st.floats(0.02, 0.2), st.integers(0, 2**32))
+def test_an_additive_bias_is_not_taken_for_a_factor(bias, seed):
+    (note,) = sampled_indices(lambda value: value + bias, seed)
+    assert note.startswith("all 15 failures are too high by about")
+    assert float(note.split()[-1]) == pytest.approx(bias, rel=0.1)
+
+
+def test_a_factor_is_found_in_noisy_rows_that_share_it():
+    assert all("constant factor of 1.6" in note for note in sampled_indices(lambda value: 1.605 * value, seed=0))
+    assert sampled_indices(lambda value: 1.605 * value, seed=0)
 
 
 def test_a_run_succeeds_if_something_passed_and_nothing_failed():

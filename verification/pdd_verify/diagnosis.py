@@ -1,6 +1,7 @@
 """Name what went wrong, as far as the pattern of failures allows. A diagnosis never changes a verdict."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from statistics import NormalDist, median
 
@@ -11,6 +12,7 @@ from pdd_verify.spelling import call_key
 _FACTORS = {"2": 2.0, "√2": math.sqrt(2), "√(2π)": math.sqrt(2 * math.pi), "4": 4.0, "10": 10.0, "100": 100.0}
 _FACTORS |= {"1000": 1000.0} | {f"1/{name}": 1 / factor for name, factor in _FACTORS.items()}
 _FAMILY_NAMES = {"sobol": "Sobol indices", "f_indices": "f-indices"}
+_SHARP = 1e-3  # among many candidates one is near by chance, so a single value must match this well, noise included
 
 
 def diagnose(case: Case, rows: list[Row], limit: int) -> int:
@@ -18,19 +20,42 @@ def diagnose(case: Case, rows: list[Row], limit: int) -> int:
     failed = [row for row in rows if row["verdict"] == "fail" and not row["note"]]
     if not failed:
         return 0
-    factor = _common_factor(failed)
+    kinds = defaultdict(list)
+    for row in failed:
+        kinds[_kind(row)].append(row)
+    overall = _shared_error(case, failed, "failures")
+    shared = {kind: overall or _shared_error(case, alike, "failures of this kind") for kind, alike in kinds.items()}
     scope = _scope(failed, [row for row in rows if row["verdict"] == "pass"])
+    close = all(abs(row["value"] - row["target"]) < row["accuracy_tolerance"] for row in failed)
     for row in failed[:limit]:
         cause = next((text for guess, text in _guesses(case, row) if _explains(row, guess)), "")
-        row["note"] = "; ".join(filter(None, [cause or factor or _advice(case, row), scope]))
+        row["note"] = "; ".join(filter(None, [cause or shared[_kind(row)] or _advice(case, row, close), scope]))
     return len(failed[:limit])
+
+
+def _kind(row: Row) -> tuple[str, bool]:
+    name = parse_quantity(row["quantity"])
+    return name.statistic, bool(name.parameter)
+
+
+def _noise(row: Row) -> float:
+    return math.hypot(row["std_error"] or 0.0, row["target_uncertainty"])
 
 
 def _explains(row: Row, guess: float, relative: float | None = None) -> bool:
     """Whether the value is as close to `guess` as it should have been to the target, and far closer than it is."""
     relative = min(max(row["tolerance"] / row["scale"], 1e-6), 0.01) if relative is None else relative
-    slack = relative * abs(guess) + SIGMAS * ((row["std_error"] or 0.0) + row["target_uncertainty"])
+    slack = relative * abs(guess) + SIGMAS * _noise(row)
     return abs(row["value"] - guess) <= min(slack, 0.2 * abs(row["value"] - row["target"]))
+
+
+def _is_sharply(row: Row, guess: float, relative: float = _SHARP) -> bool:
+    return abs(row["value"] - guess) + _noise(row) <= relative * abs(guess)
+
+
+def _factors(case: Case) -> dict[str, float]:
+    size = len(case.inputs.names)
+    return _FACTORS | {f"N = {size}": size, f"1/N = 1/{size}": 1 / size}
 
 
 def _guesses(case: Case, row: Row) -> Iterator[tuple[float, str]]:
@@ -39,6 +64,8 @@ def _guesses(case: Case, row: Row) -> Iterator[tuple[float, str]]:
     if row["value"] == 0:
         sampled = name.family == "probabilities"
         yield 0.0, "the value is exactly zero" + ": did the sample hold no failure?" * sampled
+    if abs(row["value"]) < 1e-10 * abs(target):
+        yield row["value"], "the value is zero but for rounding"
     yield -target, "the sign is wrong"
     if name.statistic == "variance":
         variance = case.quantities.get(str(QuantityName("variance", output=name.output)))
@@ -51,29 +78,36 @@ def _guesses(case: Case, row: Row) -> Iterator[tuple[float, str]]:
         yield -NormalDist().inv_cdf(target), "this is the reliability index, not the probability"
     if row["graded_on"] == "conformance":
         yield row["baseline"], "this is close to the true value, which the named method does not give"
-    for label, factor in (_FACTORS | {f"N = {len(case.inputs.names)}": len(case.inputs.names)}).items():
-        yield target * factor, f"off by a factor of {label}"
-    yield target / len(case.inputs.names), f"off by a factor of 1/N = 1/{len(case.inputs.names)}"
-    # Among many candidates one is near by chance, so these must match sharply.
+    for label, factor in _factors(case).items():
+        if _is_sharply(row, target * factor):
+            yield target * factor, f"off by a factor of {label}"
     others = [(m.answers[row["quantity"]].value, m.name) for m in case.methods.values() if row["quantity"] in m.answers]
+    if method := case.methods.get(row["method"]):
+        others += [(answer.value, quantity) for quantity, answer in method.answers.items()]
     others += [(quantity.value, quantity.name) for quantity in case.quantities.values()]
-    matches = [(abs(value - row["value"]), value, other) for value, other in others if _explains(row, value, 1e-4)]
-    if matches and (not row["std_error"] or len(matches) == 1):
+    if matches := [(abs(v - row["value"]), v, other) for v, other in others if v and _is_sharply(row, v, _SHARP / 100)]:
         _, value, other = min(matches)
         yield value, f"this matches {other}"
-    if row["published"] is not None and _explains(row, row["published"], 1e-3):
+    if row["published"] is not None and _is_sharply(row, row["published"]):
         yield row["published"], "this matches the published figure, which differs from the derived one"
 
 
-def _common_factor(failed: list[Row]) -> str:
-    rows = [row for row in failed if row["target"]]
-    if len({row["target"] for row in rows}) < 2 or len(rows) < len(failed):
+def _shared_error(case: Case, rows: list[Row], what: str) -> str:
+    """A factor or an offset that holds in every row. Where both would do, the rows are too alike to show either."""
+    if len(rows) < 2:
         return ""
-    factor = median(row["value"] / row["target"] for row in rows)
-    if not all(_explains(row, factor * row["target"]) for row in rows):
+    factor = median(row["value"] / row["target"] if row["target"] else math.inf for row in rows)
+    offset = median(row["value"] - row["target"] for row in rows)
+    scaled = all(row["target"] and _explains(row, factor * row["target"]) for row in rows)
+    shifted = all(_explains(row, row["target"] + offset) for row in rows)
+    guesses = [factor * row["target"] if scaled else row["target"] + offset for row in rows]
+    if scaled == shifted or (len(rows) < 3 and not all(map(_is_sharply, rows, guesses))):
         return ""
-    shown = f"1 {'+-'[factor < 1]} {abs(factor - 1):.2g}" if abs(factor - 1) < 1e-3 else f"{factor:.4g}"
-    return f"all {len(rows)} failures are off by a constant factor of {shown}"
+    if shifted:
+        return f"all {len(rows)} {what} are too {'high' if offset > 0 else 'low'} by about {abs(offset):.2g}"
+    shown = f"1 {'+-'[factor < 1]} {abs(factor - 1):.2g}" if abs(factor - 1) < 1e-2 else f"{factor:.3g}"
+    shown = next((label for label, known in _factors(case).items() if abs(factor / known - 1) < _SHARP), shown)
+    return f"all {len(rows)} {what} are off by a constant factor of {shown}"
 
 
 def _scope(failed: list[Row], passed: list[Row]) -> str:
@@ -93,10 +127,10 @@ def _scope(failed: list[Row], passed: list[Row]) -> str:
     return ""
 
 
-def _advice(case: Case, row: Row) -> str:
-    error = abs(row["value"] - row["target"])
+def _advice(case: Case, row: Row, close: bool) -> str:
+    """`close` says that every failure of this method is within its accuracy tolerance."""
     if row["graded_on"] == "conformance":
-        if not row["std_error"] and error < row["accuracy_tolerance"]:
+        if close and not row["std_error"]:
             return "accurate, but not this method's answer: print all digits, or give std_error if it was sampled"
         return ""
     fit = call_key(row["method"])
