@@ -51,10 +51,12 @@ def _cases(args: argparse.Namespace) -> int:
         table = Table(*titles, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, column in enumerate(table.columns):
             column.justify, column.overflow = "right" if index in numeric else "left", "fold"
-        table.columns[0].no_wrap = True
+            column.no_wrap = column.header != "title"
         for row in rows:
             table.add_row(*row)
-        console.print(table)
+        whole = sum(2 + max(map(len, cells)) for cells in zip(titles, *rows, strict=True) if cells[0] != "title")
+        # A number or a name is never broken or cut, even if the terminal is too narrow for the table.
+        Console(markup=False, highlight=False, emoji=False, width=max(console.width, whole)).print(table)
 
     if not args.cases:
         rows = [
@@ -65,10 +67,10 @@ def _cases(args: argparse.Namespace) -> int:
     for case in cases if args.cases else ():
         console.print("\n\n".join(filter(None, [f"{case.name}: {case.title}", case.statement, case.source])) + "\n")
         rows = [
-            [q.name, f"{q.value:.12g}", f"{q.uncertainty:.1g}", f"{q.tolerance:.2g}", q.kind]
+            [q.name, f"{q.value:.10g}", f"{q.uncertainty:.1g}", f"{q.tolerance:.2g}", q.kind]
             for q in case.quantities.values()
         ]
-        show(["quantity", "value", "uncertainty", "tolerance", "kind"], rows, range(1, 4))
+        show(["quantity", "value", "±", "tolerance", "kind"], rows, range(1, 4))
         console.print("\nMethods with known answers:", *case.methods or ["none"], sep="\n  ", end="\n\n")
     for command in sorted({case.missing for case in cases if case.missing}):
         console.print(f"To run {', '.join(c.name for c in cases if c.missing == command)}: {command}", soft_wrap=True)

@@ -9,9 +9,7 @@ from itertools import zip_longest
 from statistics import median
 
 import xarray as xr
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from pdd_verify.results import VERDICTS, to_rows
@@ -27,13 +25,11 @@ def summarize(results: xr.Dataset, repeat: Callable[[Row], str], *, strict: bool
     verdicts = Counter(row["verdict"] for row in rows)
     failures = _failures(rows, failing(strict) if verdicts["pass"] else (*failing(strict), "inconclusive"))
     shown = failures if everything else failures[:MAX_FAILURES]
-    console.print(_table(rows, math.inf if everything else MAX_LINES - 2 * len(shown)))
+    for line in _table(rows, math.inf if everything else MAX_LINES - 2 * len(shown), console.width):
+        console.print(line, soft_wrap=True)
 
     def say(*parts: str | tuple[str, str]) -> None:
-        # Names and notes come from users' files and code, so they must not steer the terminal.
-        clean = [
-            part if isinstance(part, tuple) else "".join(c if c.isprintable() else " " for c in part) for part in parts
-        ]
+        clean = [part if isinstance(part, tuple) else _printable(part) for part in parts]
         console.print(Text.assemble(*clean), soft_wrap=True)
 
     for row, count in shown:
@@ -69,28 +65,59 @@ def _failures(rows: list[Row], verdicts: tuple[str, ...]) -> list[tuple[Row, int
     return [(group[0], len(group)) for turn in turns for group in turn if group]
 
 
-def _table(rows: list[Row], room: float) -> Table:
-    """A line for each case; failing that for each family of cases; failing that for each implementation."""
+def _table(rows: list[Row], room: float, width: int) -> list[Text]:
+    """A line for each case, or else for each family of cases, or else for all; under it, one an implementation."""
+    several = len({row["implementation"] for row in rows}) > 1
     for words in (None, 1, 0):
-        groups = defaultdict(list)
+        groups: dict[tuple[str, ...], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
         for row in rows:
             family = row["case"].partition("(")[0].split("_")[:words] if words is not None else [row["case"]]
-            groups[row["implementation"], *family].append(row)
-        if len(groups) <= room:
+            groups[tuple(family)][row["implementation"]].append(row)
+        if sum(several + len(group) for group in groups.values()) <= room:
             break
-    several = len({row["implementation"] for row in rows}) > 1
     present = [verdict for verdict in VERDICTS if verdict == "pass" or any(row["verdict"] == verdict for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title in ["implementation"] * several + ["case"]:
-        table.add_column(title, overflow="fold")
-    for title in [*present, "digits"]:
-        table.add_column(title, justify="right", no_wrap=True)
-    for (implementation, *_), group in groups.items():
-        cases, counts = sorted({row["case"] for row in group}), Counter(row["verdict"] for row in group)
+    short, lines = _short_names({row["case"] for row in rows}), [("case", [*present, "digits"])]
+    for group in groups.values():
+        cases = sorted({short[row["case"]] for own in group.values() for row in own})
         name = cases[0] if len(cases) == 1 else f"{os.path.commonprefix(cases)}* ({len(cases)} cases)"  # noqa: RUF071
-        cells = [Text(f"{counts[v]:,}", _STYLES.get(v, "")) if counts[v] else Text("") for v in present]
-        table.add_row(*[Text(implementation)] * several, Text(name), *cells, _digits(group))
-    return table
+        lines += [(name, [])] * several
+        for implementation, own in group.items():
+            counts = Counter(row["verdict"] for row in own)
+            cells = [f"{counts[verdict]:,}" if counts[verdict] else "" for verdict in present]
+            lines.append((f"  {implementation}" if several else name, [*cells, _digits(own)]))
+    return _aligned(lines, width)
+
+
+def _aligned(lines: list[tuple[str, list[str]]], width: int) -> list[Text]:
+    """Labels with their cells, under the first line's titles. A label with no room beside them gets its own line."""
+    titles, filled = lines[0][1], [(label, cells) for label, cells in lines if cells]
+    widths = [2 + max(map(len, column)) for column in zip(*(cells for _, cells in filled), strict=True)]
+    margin = max((len(label) for label, _ in filled if len(label) <= width - sum(widths)), default=0)
+    texts = []
+    for label, cells in lines:
+        if len(label) > margin or not cells:
+            texts.append(Text(_printable(label)))
+        if cells:
+            styled = [(c.rjust(w), _STYLES.get(t, "")) for c, w, t in zip(cells, widths, titles, strict=True)]
+            texts.append(Text.assemble(_printable(label * (len(label) <= margin)).ljust(margin), *styled))
+        if cells is titles:
+            texts.append(Text("─" * (margin + sum(widths))))
+    return texts
+
+
+def _short_names(names: set[str]) -> dict[str, str]:
+    """A generated case keeps its first two arguments, and those that tell it from the others."""
+    calls = {name: name[:-1].partition("(")[2].split(",") for name in names if name.startswith("manufactured(")}
+    short = {name: name for name in names}
+    for name, arguments in calls.items():
+        kept = arguments[:2] + [one for one in arguments[2:] if any(one not in other for other in calls.values())]
+        short[name] = f"manufactured({','.join(kept + ['…'] * (kept != arguments))})"
+    return short
+
+
+def _printable(text: str) -> str:
+    """Names and notes come from users' files and code, so they must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _digits(rows: list[Row]) -> str:

@@ -82,6 +82,22 @@ def test_the_summary_fits_a_screen_however_much_fails(run):
     assert run("check sheet.csv --all")[1].count("repeat:") == len(rows)
 
 
+def test_long_names_break_neither_the_table_nor_a_number(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    Path("two_codes.py").write_text("one = lambda p: {'mean': 1e9}\nother_with_a_long_name = lambda p: {}")
+    cases = "'manufactured(seed=1,inputs=2)' 'manufactured(seed=1,inputs=2,smoothness=kinked)'"
+    codes = "--implementation two_codes:one --implementation two_codes:other_with_a_long_name"
+    table = run(f"verify {cases} {codes} --debug")[1].partition("FAIL")[0].splitlines()
+    assert max(map(len, table)) <= 80
+    assert [line.split()[0] for line in table[2:]] == [
+        name
+        for smoothness in ("analytic", "kinked")
+        for name in (f"manufactured(seed=1,inputs=2,smoothness={smoothness},…)", *codes.split()[1::2])
+    ]
+    case = pdd_cases.get("dependent_copula")
+    assert {f"{q.value:.10g}" for q in case.quantities.values()} <= set(run(f"cases {case.name}")[1].split())
+
+
 def test_text_from_a_sheet_stays_text_in_the_report(run):
     Path("sheet.csv").write_text("case,quantity,value,method\nishigami,mean,3.5,<script>alert(1)</script>\n")
     assert run("check sheet.csv --out o --name '<b>me'")[0] == 0
