@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -64,6 +65,8 @@ def define(case: Case) -> dict[str, Any]:
         "input_names": list(case.inputs.names),
         **{key: getattr(problem, key) for key in ("outputs", "system", "design", "quantities", "methods")},
         "method_quantities": problem.method_quantities,
+        "method_samples": problem.method_samples,
+        "suggestions": [asdict(setting) for setting in problem.suggestions],
         "relative_tolerances": problem.relative_tolerances,
     }
     if not case.missing:
