@@ -20,7 +20,8 @@ def sample_design(
     """The objective and every constraint from one sample, with the variables that `DesignResult.check` lists."""
     problem, n = study.problem, integer("samples", samples, least=10)
     subject = Subject(problem.model, problem.inputs.replace(design), None, **running)
-    sampler, level = Sampler(subject, n, seed), []  # the first block's mean, taken out so that an offset costs nothing
+    sampler = Sampler(subject, n, seed)
+    level: list[Array] = []  # the first block's mean, taken out so that an offset costs nothing
 
     def work(u: Array) -> list[Array]:
         y = subject(subject.inputs.from_normal(u))

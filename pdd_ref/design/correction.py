@@ -21,9 +21,9 @@ _REACH = 0.5  # normal scores that the last step may go for the objective's sake
 _CAUTION = 1.5  # standard errors that are added to be on the safe side
 
 
-def _of_moments(study: Study, response: Response, rows: list[int], count: int, slack: float) -> Array:
+def _of_moments(study: Study, response: Response, point: Array, rows: list[int], count: int, slack: float) -> Array:
     """The errors of some moment constraints, their standard errors and the effective number of points."""
-    inputs, u = study.space.at(response.center), study.normals[:, :-1]
+    inputs, u = study.space.at(point), study.normals[:, :-1]
     columns, x = [study.columns[k][0] for k in rows], inputs.from_normal(u[:count])
     mean, std = response.moments(inputs, u)[0][:, columns]
     fitted = response.surrogate._evaluate(x)[:, columns]
@@ -37,12 +37,12 @@ def _of_moments(study: Study, response: Response, rows: list[int], count: int, s
     return np.array([shift + by_std * (corrected - std), errors, np.full(len(rows), count)])
 
 
-def _of_quantile(study: Study, response: Response, rows: list[int], count: int, slack: float) -> Array:
+def _of_quantile(study: Study, response: Response, point: Array, rows: list[int], count: int, slack: float) -> Array:
     """The error of one quantile, its standard error and the effective number of points, of `count` about it.
 
     Near the quantile the tail falls like exp(y/scale), so residuals r multiply the probability by E[exp(−r/scale)].
     """
-    inputs, tail, columns = study.space.at(response.center), study.tails[rows[0]], study.columns[rows[0]]
+    inputs, tail, columns = study.space.at(point), study.tails[rows[0]], study.columns[rows[0]]
     margin = tail.margin(response.outputs(inputs, columns, tail.u))[0]
     band, shares = tail.band(margin, width=1.0)
     level = np.log(np.cumsum(tail.weights[band]) + tail.weights[margin < margin[band[0]]].sum())
@@ -67,22 +67,22 @@ def within_reach(figures: Figures) -> bool:
     return bool((figures.values >= -_doubt(figures))[1:].all())
 
 
-def measure(study: Study, response: Response) -> list[int]:
+def _measure(study: Study, response: Response, point: Array, runs: float) -> list[int]:
     """Set the offsets of the constraints that are nearly active. Returns those whose residuals are too wild for that.
 
-    The runs double until the offsets are sharp, or have cost about as much as the optimization.
+    The runs double until the offsets are sharp, or reach `runs` for each probability and for all moments.
     """
-    figures, fitter, doubtful = study.figures(response, response.center), study.fitter, []
+    figures, doubtful = study.figures(response, point), []
     spreads, slack, doubt = figures.spreads, np.append(0, figures.slack), _doubt(figures)
-    near = [k for k in range(1, len(spreads)) if figures.values[k] <= doubt[k]]
+    near = [k for k in range(1, len(spreads)) if figures.values[k] <= doubt[k] or study.offsets[k]]
     moments = [k for k in near if isinstance(study.problem._criteria[k], MomentConstraint)]
     groups = [(_of_quantile, [k]) for k in near if k in study.tails] + [(_of_moments, moments)] * bool(moments)
-    most = int(min(fitter.left / max(len(groups), 1), MOST, max(fitter.evaluations, 256)))
+    most = int(min(study.fitter.left / max(len(groups), 1), runs))
     for errors_of, rows in groups if most >= FEWEST else ():
         count, sharp = FEWEST // 2, np.zeros(1, dtype=bool)
         while count < most and not sharp.all():
             count = min(2 * count, most)
-            offsets, errors, support = errors_of(study, response, rows, count, slack[rows].max() + 1e-300)
+            offsets, errors, support = errors_of(study, response, point, rows, count, slack[rows].max() + 1e-300)
             clear = figures.values[rows] - study.offsets[rows] + offsets > 10 * errors + spreads[rows] / 5
             sharp = (support >= _SUPPORT) & (clear | (errors <= _SHARP * spreads[rows] + slack[rows]))
         study.offsets[rows] = offsets - _CAUTION * errors
@@ -110,3 +110,21 @@ def restore(study: Study, response: Response, point: Array) -> Figures:
 
     lower, upper = np.maximum(point - 5 * units, 0), np.minimum(point + 5 * units, 1)
     return evaluate(Search(tethered, lower, upper, 1e-6, 1e-4 * units).solve(point)[0].point)
+
+
+def corrected(study: Study, response: Response, start: Figures) -> tuple[Figures, list[int]]:
+    """The design near `start` that meets the corrected constraints, and those constraints that remain in doubt.
+
+    An offset holds only near where it was measured, so unless one is known, a few runs first find the place for the many.
+    """
+    fitter, point = study.fitter, start.point
+    most = np.clip(fitter.evaluations, 256, MOST)  # about what the optimization has cost
+    for runs in () if study.offsets.any() else (2 * FEWEST, 4 * FEWEST):
+        _measure(study, response, point, min(runs, fitter.left / 4))
+        figures = study.figures(response, point)
+        surplus = np.where(start.values < start.spreads / 10, figures.values, np.minimum(figures.values, 0))
+        if (np.abs(surplus) > figures.spreads / 4 + np.append(0, figures.slack))[1:].any():
+            start = restore(study, response, point)
+            point = start.point
+    doubtful = _measure(study, response, point, most)
+    return restore(study, response, point), doubtful

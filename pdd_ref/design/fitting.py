@@ -43,7 +43,7 @@ class Fitter:
         self.interactions = min(2, len(problem.inputs)) if interactions is None and fit == "pdd" else interactions
         self.budget = np.inf if budget is None else integer("budget", budget, least=1)
         self.runner = Runner(problem.model, problem.inputs.names, **running)
-        self._listed = not isinstance(order, Mapping) and np.ndim(order) == 1  # type: ignore[arg-type]
+        self._listed = not isinstance(order, Mapping) and np.ndim(order) == 1
         given = dict(enumerate(order)) if self._listed else order if isinstance(order, Mapping) else {}  # type: ignore[arg-type]
         self._orders = {
             problem._column(key if isinstance(key, str) else integer("each output in order", key, least=0), None): m
@@ -92,8 +92,16 @@ class Fitter:
             raise ValueError(f"order lists {len(self._orders)} orders, but the model has {count} outputs")
 
     def fit(self, point: Array, *, everywhere: bool = False) -> PolynomialSurrogate:
-        """The surrogate under the inputs at a design. Outputs of lower orders share the runs of the highest."""
-        inputs, reference = self._varied(point, 1.0 if everywhere else _WINDOW * self.order)
+        """The surrogate under the inputs at a design. Constant design variables vary a little, or `everywhere`."""
+        try:
+            return self._fit(*self._varied(point, 1.0 if everywhere else _WINDOW * self.order))
+        except ValueError as error:
+            if not self.cost:
+                raise
+            raise Interrupted(f"a fit failed: {error}") from error
+
+    def _fit(self, inputs: Inputs, reference: dict[str, float]) -> PolynomialSurrogate:
+        """Outputs of lower orders share the runs of the highest."""
 
         def of_order(order: int, samples: int | None) -> PolynomialSurrogate:
             if self.kind == "gpce":
@@ -112,7 +120,7 @@ class Fitter:
         for order in set(self._orders.values()) - {self.order}:
             lower, columns = of_order(order, surrogate.evaluations), [k for k, m in self._orders.items() if m == order]
             coefficients[:, columns] = 0
-            coefficients[np.ix_(surrogate.basis.terms.find(lower.basis.terms), columns)] = lower.coefficients[
+            coefficients[surrogate.basis.terms.find(lower.basis.terms)[:, None], columns] = lower.coefficients[
                 :, columns
             ]
         gram = None if inputs.copula is None else surrogate._gram

@@ -17,8 +17,8 @@ from pdd_ref.design.study import Figures, Outcome, Study
 
 GOLDEN = (1 + 5**0.5) / 2
 _FIRST_WIDTH = 0.15  # the paper's β of 0.3, each way
-_GROW, _SHRINK = 2 - 1 / GOLDEN, GOLDEN**-0.5
-_POOR, _GOOD = 0.25, 0.6  # shares of a promised gain
+_GROW, _EASE = 2 - 1 / GOLDEN, 0.9
+_POOR = 0.25  # of a promised gain
 _MEMORY = 40  # designs whose tangent planes are kept
 _FAILURES = 3  # of the model, each of which counts as a step that went too far
 
@@ -35,7 +35,7 @@ class Subregions:
         """Whether the last two fits are one polynomial, which then is trusted over the whole space."""
         self.verified = False
         """Whether every input moved between them, so that the polynomial leaves nothing out."""
-        self._met, self._failures = [self.center], 0
+        self._met, self._rejected, self._failures = [self.center], 0, 0
 
     def _visit(self, point: Array) -> tuple[Response, Figures]:
         response = self.study.fit(point)
@@ -72,9 +72,10 @@ class Subregions:
             self.exact = _same(self.response, response)
             laws = zip(self.response.surrogate.inputs.laws, response.surrogate.inputs.laws, strict=True)
             self.verified = self.exact and all(old != new or new.atoms == 1 for old, new in laws)
-            self._resize(move, confirmed)
             if confirmed > 0:
                 self.response, self.center = response, trial
+            self._rejected = 0 if confirmed > 0 else self._rejected + 1
+            self._resize(step, move, confirmed)
         return Outcome(self.center, False, f"the design still changed after max_iterations={iterations}")
 
     def _step(self) -> tuple[Figures, Array]:
@@ -86,7 +87,7 @@ class Subregions:
         study.aim(self.response, point)
         evaluate = study.evaluator(self.response)
         center = self.center = evaluate(point)
-        fence = Fence([] if self.exact else self._met, center)
+        fence = self._fence()
         box = np.maximum(point - self.widths, 0), np.minimum(point + self.widths, 1)
         accuracy, shortest = (1e-4, 1e-3 * np.minimum(self.widths, 0.1)) if study.tails else (1e-10, 0.0)
         search = Search(lambda at: fence.added(evaluate(at)), *box, accuracy, shortest)
@@ -102,21 +103,28 @@ class Subregions:
         cost = step.values[0] - center.values[0]  # of becoming feasible, which the prices must be worth
         return step, np.append(1, prices * (max(1, 2 * cost / relief) if relief > 0 else 1))
 
+    def _fence(self) -> Fence:
+        return Fence([] if self.exact else self._met, self.center, self._rejected)
+
     def _scales(self, step: Figures) -> Array:
         """By how much each row changes over the ranges of the variables that do not rest on a bound."""
         free = (step.point != self.center.point) | (np.abs(step.point - 0.5) < 0.5 - 1e-9)
         return self.center.scales(free.astype(float) if free.any() else 1.0)
 
-    def _resize(self, move: Array, confirmed: float) -> None:
-        """Steps 6 and 8: retreat from a bad step, widen where a good one met the edge, narrow where one turned back."""
+    def _resize(self, step: Figures, move: Array, confirmed: float) -> None:
+        """Steps 6 and 8: retreat from a bad step, widen where a good one met the edge, narrow where one turned back.
+
+        A step that is now fenced off will not be tried again, so it needs little retreat.
+        """
         at_edge, turned = np.abs(move) > 0.99 * self.widths, move * self._last_move < 0
-        if confirmed < _POOR:
-            self.widths *= np.abs(move / self.widths).max() * (_SHRINK if confirmed > 0 else 1 / GOLDEN)
-        elif self.exact:
-            self.widths[:] = 1
+        if confirmed >= _POOR:
+            self.widths *= np.select([turned, at_edge], [_EASE, _GROW], 1)
+        elif ((fence := self._fence()).added(step).values[len(step.values) :] < -step.spreads[fence.rows] / 20).any():
+            self.widths *= _EASE
         else:
-            self.widths *= np.select([turned, at_edge & (confirmed > _GOOD)], [_SHRINK, _GROW], 1)
-        self.widths, self._last_move = np.minimum(self.widths, 1), move if confirmed > 0 else self._last_move
+            self.widths *= np.abs(move / self.widths).max() / GOLDEN
+        self.widths = np.ones(len(move)) if self.exact and confirmed >= _POOR else np.minimum(self.widths, 1)
+        self._last_move = move
 
 
 def _merit(figures: Figures, prices: Array) -> float:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
-
 from pdd_ref.checks import Array, choice, integer, real, seed_sequence, within_limit
 from pdd_ref.design import correction
 from pdd_ref.design.fitting import Fitter, Interrupted, Orders
@@ -68,7 +66,7 @@ def optimize(
     samples
         The points on the surrogate for each probability constraint. They are aimed at its tail.
     seed
-        Of those points, and of the points of "gpce". It has a fixed default, so that a rerun finds its runs in the cache.
+        Of those points, and of the points of "gpce". The default is fixed, so that a rerun finds its runs in a cache.
     executor, cache, model_id
         How the model is run.
 
@@ -84,7 +82,7 @@ def optimize(
     ... )
     >>> result = optimize(problem, method="single_step", order=1)
     >>> round(result.design["x1.mean"], 9), result.converged, result.active, result.evaluations
-    (3.5, True, (0,), 3)
+    (3.5, True, (0,), 2)
     """
     options = (method, fit, interactions, order, budget, tolerance, max_iterations, correct, samples, seed)
     return Optimizer(problem, *options, **running).solve(problem, problem._space.start)
@@ -167,21 +165,20 @@ class Optimizer:
         return self._finished(study, point, process)
 
     def _finished(self, study: Study, point: Array, process: Process) -> Outcome:
-        """Run a process, and meet the constraints as the real model corrects them. A large correction repeats both."""
+        """Run a process, and meet the constraints as the real model corrects them. If that falls short, repeat both."""
         for _ in range(_PASSES):
             outcome, response = process(point)
             if response is None or not correction.within_reach(outcome.figures):
                 return outcome
-            before = study.offsets.copy()
-            doubtful = correction.measure(study, response) if self.correct else []
-            end = correction.restore(study, response, outcome.figures.point)
+            if not self.correct:
+                return replace(outcome, figures=correction.restore(study, response, outcome.figures.point))
+            end, doubtful = correction.corrected(study, response, outcome.figures)
             if doubtful:
-                reason = (
-                    f"the fit is too far from the model to correct constraints {doubtful}; raise interactions or order"
-                )
-                return Outcome(end, False, reason)
-            small = np.abs(study.offsets - before) <= end.spreads / 2 + np.append(0, end.slack)
-            if (end.feasible and small.all()) or not outcome.settled or self.fitter.left < 5 * self.fitter.cost + 256:
+                reason = f"the fit is too far from the model to correct constraints {doubtful}"
+                return Outcome(end, False, f"{reason}; raise interactions or order")
+            freed = outcome.figures.active & (end.values > end.spreads / 2)[1:] & ~end.active
+            affordable = self.fitter.left >= 10 * self.fitter.cost + correction.MOST
+            if (end.feasible and not freed.any()) or not (outcome.settled and affordable):
                 break
             point = end.point
         return replace(outcome, figures=end)

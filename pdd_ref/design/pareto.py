@@ -1,5 +1,6 @@
 """The trade between the mean and the spread of an objective."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from pdd_ref.checks import integer
 from pdd_ref.design.criteria import RobustObjective, SpreadLimit
+from pdd_ref.design.fitting import Interrupted
 from pdd_ref.design.optimize import Optimizer
 from pdd_ref.design.problem import DesignProblem
 from pdd_ref.design.result import DesignResult
@@ -31,7 +33,7 @@ def pareto_front(problem: DesignProblem, *, points: int = 9, **options: Any) -> 
     Returns
     -------
     xarray.Dataset
-        By `point`, from the best mean to the least spread: `mean`, `std`, `design` (parameter) and `converged`.
+        By `point`, towards the least spread: `mean`, `std`, `design` (parameter), `converged` and `message`.
 
     Examples
     --------
@@ -50,10 +52,11 @@ def pareto_front(problem: DesignProblem, *, points: int = 9, **options: Any) -> 
     def solve(weights: tuple[float, float], limit: float | None, after: DesignResult | None) -> DesignResult:
         objective = RobustObjective(output, mean_weight=weights[0], std_weight=weights[1], mean_scale=1, std_scale=1)
         limits = [] if limit is None else [SpreadLimit(output, limit)]
-        start = space.start if after is None else space.point(np.array(list(after.design.values())))
-        return optimizer.solve(
-            replace(problem, objective=objective, constraints=[*problem.constraints, *limits]), start
-        )
+        posed = replace(problem, objective=objective, constraints=[*problem.constraints, *limits])
+        if after:
+            with suppress(Interrupted):  # the initial design's runs are known, so a start there cannot fail
+                return optimizer.solve(posed, space.point(np.array(list(after.design.values()))))
+        return optimizer.solve(posed, space.start)
 
     def moments(result: DesignResult) -> tuple[float, float]:
         end = result._study.history[-1][0]

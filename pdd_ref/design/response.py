@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdd_ref.checks import Array
+from pdd_ref.checks import Array, Indices
 from pdd_ref.design.space import Space
 from pdd_ref.design.tail import Tail
 from pdd_ref.inputs.joint import Inputs
@@ -20,7 +20,7 @@ class Response:
     def __init__(self, surrogate: PolynomialSurrogate, space: Space, center: Array) -> None:
         self.surrogate, self.space, self.center = surrogate, space, center
         self._reexpansion = Reexpansion(surrogate)
-        self._evaluators: dict[tuple[bool, *tuple[int, ...]], Evaluator] = {}
+        self._evaluators: dict[tuple[int, ...], Evaluator] = {}
 
     def moments(self, inputs: Inputs, u: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation as (2, K), and their gradient as (2, P, K).
@@ -48,9 +48,9 @@ class Response:
         margin, deciding = tail.margin(self.outputs(inputs, columns, tail.u))
         rows, shares = tail.band(margin)
         rates = self._rates(inputs, tail.u[rows], columns, deciding[rows])
-        return shares @ margin[rows], (shares / tail.scales[deciding[rows]]) @ rates
+        return float(shares @ margin[rows]), (shares / tail.scales[deciding[rows]]) @ rates
 
-    def _rates(self, inputs: Inputs, u: Array, columns: Sequence[int], chosen: Array) -> Array:
+    def _rates(self, inputs: Inputs, u: Array, columns: Sequence[int], chosen: Indices) -> Array:
         """∂y/∂parameter at fixed u, as (n, P), of the output columns[chosen] at each point."""
         z = inputs.correlate(u)
         slopes = self._evaluator(columns, slopes=True)(inputs.quantiles(z)).reshape(len(u), len(inputs), -1)

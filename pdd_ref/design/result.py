@@ -14,8 +14,6 @@ from pdd_ref.runs.runner import RunOptions
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ACTIVE = 20  # times the slack: 0.02 standard deviations
-
 
 @dataclass(frozen=True, eq=False)
 class DesignResult:
@@ -88,7 +86,8 @@ class DesignResult:
             top.legend(frameon=False)
         if history["objective"].min() > 0 and history["objective"].max() > 20 * history["objective"].min():
             top.set_yscale("log")
-        middle.set_yscale("symlog", linthresh=0.1)
+        if history["violation"].max() > 5:
+            middle.set_yscale("symlog", linthresh=1)
         shares = (kept["design"].values - space.lower) / (space.upper - space.lower)
         lines = bottom.plot(kept["iteration"], shares, linewidth=1)
         if len(lines) <= 10:
@@ -126,14 +125,13 @@ def summarize(study: Study, outcome: Outcome, error: BaseException | None = None
     if not end.feasible:
         violated = np.flatnonzero(end.values[1:] < -end.slack).tolist()
         message = f"no feasible design was found, and the least violating one fails constraints {violated}; {message}"
-    reach = _ACTIVE * end.slack + 1e-6 * end.scales()[1:]
     return DesignResult(
         design=space.design(end.point),
         objective=float(end.values[0]),
         converged=outcome.settled and end.feasible,
         message=message,
         feasible=end.feasible,
-        active=tuple(np.flatnonzero(end.values[1:] <= reach).tolist()),
+        active=tuple(np.flatnonzero(end.active).tolist()),
         margins=tuple(end.values[1:].tolist()),
         evaluations=study.fitter.evaluations,
         history=xr.Dataset(variables, coords),

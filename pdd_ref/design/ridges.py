@@ -13,19 +13,25 @@ from pdd_ref.checks import Array
 from pdd_ref.design.study import Figures
 
 _NEAR = 3.0  # standard deviations: a wider margin gives no plane
+_LIFT = 0.1  # of what a rejected step lost
 _NOISE = 0.5  # standard deviations by which a fit may misjudge a margin
 
 
 class Fence:
-    """The planes from the designs `met`, oldest first, that pass above the margins seen since and at `center`."""
+    """The planes from the designs `met`, oldest first, that pass above the margins seen since and at `center`.
 
-    def __init__(self, met: Sequence[Figures], center: Figures) -> None:
+    The last `rejected` designs were tried from `center`. Their planes are kept in any case, lifted until they clear it.
+    """
+
+    def __init__(self, met: Sequence[Figures], center: Figures, rejected: int) -> None:
         planes = []
         for age, old in enumerate(met):
             later = [*met[age + 1 :], center]
             for k in 1 + np.flatnonzero(old.values[1:] < _NEAR * old.spreads[1:]):
                 gaps = [old.values[k] + old.gradients[k] @ (f.point - old.point) - f.values[k] for f in later]
-                if gaps[-1] > center.slack[k - 1] and min(gaps) > -_NOISE * old.spreads[k]:
+                if fresh := age >= len(met) - rejected and old.values[k] < min(center.values[k], 0):
+                    gaps[-1] = max(gaps[-1], _LIFT * (center.values[k] - old.values[k]))
+                if fresh or (gaps[-1] > center.slack[k - 1] and min(gaps) > -_NOISE * old.spreads[k]):
                     planes.append([k, center.values[k] + gaps[-1], *old.gradients[k]])
         table = np.reshape(planes, (-1, 2 + len(center.point)))
         self.center, self.rows, self.levels, self.slopes = center, table[:, 0].astype(int), table[:, 1], table[:, 2:]

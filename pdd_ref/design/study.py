@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdd_ref.checks import Array, real
 from pdd_ref.design.criteria import MomentConstraint, ProbabilityConstraint, RobustObjective, SpreadLimit
@@ -18,7 +19,7 @@ _STEP = 1e-6  # of the differences of a user's plain function
 
 @dataclass(frozen=True)
 class Figures:
-    """Row 0 is the objective, and the others are margins, which must not be negative. Gradients are in the unit cube."""
+    """Row 0 is the objective; the others are margins, which must not be negative. Gradients are in the unit cube."""
 
     point: Array
     values: Array
@@ -30,12 +31,17 @@ class Figures:
 
     @property
     def slack(self) -> Array:
-        """By how much each margin may fall short: a thousandth of its spread, which is 0.3 % of a probability of 1e-3."""
+        """By how much each margin may fall short: a thousandth of its spread, or 0.3 % of a probability of 1e-3."""
         return 1e-3 * self.spreads[1:] + 1e-8 * np.linalg.norm(self.gradients[1:], axis=1)
 
     @property
     def feasible(self) -> bool:
         return bool((self.values[1:] >= -self.slack).all())
+
+    @property
+    def active(self) -> NDArray[np.bool_]:
+        """Which margins have no room to spare: less than 0.02 of their spread."""
+        return self.values[1:] <= 20 * self.slack + 1e-6 * self.scales()[1:]
 
     def scales(self, widths: Array | float = 1.0) -> Array:
         """By how much each row changes over a step of `widths`, or needs to change, if that is more."""
@@ -116,9 +122,7 @@ class Study:
         values, gradients, spreads = self.offsets.copy(), np.zeros((count, len(point))), np.zeros(count)
         for k, (criterion, columns) in enumerate(zip(self.problem._criteria, self.columns, strict=True)):
             if callable(criterion):
-                values[k], gradients[k] = _differenced(
-                    lambda p, k=k: self.problem._plain(k, self.space.design(p)), point
-                )  # type: ignore[misc]
+                values[k], gradients[k] = _differenced(partial(self._plain, k), point)
                 continue
             spreads[k] = moments[1, columns[0]]
             if isinstance(criterion, ProbabilityConstraint):
@@ -129,6 +133,9 @@ class Study:
                 gradient = by_moments @ slopes[..., columns[0]]
             values[k], gradients[k] = values[k] + value, gradient * rates
         return Figures(point, values, gradients, spreads, moments[0, self.columns[0][0]] if self.columns[0] else np.nan)
+
+    def _plain(self, k: int, point: Array) -> float:
+        return self.problem._plain(k, self.space.design(point))
 
     def of_moments(self, k: int, moments: Array) -> tuple[float, Array]:
         """Criterion k from its output's mean and standard deviation, and its derivatives by them."""

@@ -35,7 +35,7 @@ class Tail:
         return scaled[np.arange(len(y)), deciding], deciding
 
     def band(self, margin: Array, width: float = 0.25) -> tuple[Indices, Array]:
-        """The points about the quantile and their shares in it, averaged over `width` each way in the log of the odds."""
+        """The points about the quantile and their shares in it, averaged over `width` each way in log-odds."""
         order = np.argsort(margin)
         levels = np.clip(np.cumsum(self.weights[order]), 1e-300, 1 - 1e-16)
         position = np.clip((logit(levels) - logit(self.level)) / (2 * width) + 0.5, 0, 1)

@@ -129,8 +129,10 @@ class Reexpansion:
         """The centers and the spreads that carry the frame to `inputs`. A change of shape takes a new frame."""
         frame, known = self._frame, self._frame.basis.inputs
         center, spread = frame.center.copy(), frame.spread.copy()
-        same = (known.copula is None) == (inputs.copula is None)
-        same = same and (inputs.copula is None or np.abs(inputs.copula - known.copula).max() < 1e-13)
+        if known.copula is None or inputs.copula is None:
+            same = known.copula is inputs.copula
+        else:
+            same = np.abs(inputs.copula - known.copula).max() < 1e-13
         for row, i in enumerate(self.active):
             old, new = known.laws[i], inputs.laws[i]
             if same and new == old:

@@ -291,7 +291,7 @@ def test_a_model_that_fails_midway_keeps_the_history(method, raises):
     assert isinstance(result.error, ValueError)
     assert result.history.sizes["iteration"] >= 2
     assert result.feasible
-    assert result.objective < result.history["objective"][0]
+    assert result.objective == result.history["objective"][result.history["violation"] <= 1e-3].min()
 
 
 def test_a_step_on_which_the_model_fails_is_shortened():
@@ -369,6 +369,14 @@ def test_a_pareto_front_includes_its_hollow_parts(method):
     np.testing.assert_allclose(front["std"], np.linspace(0.9, 0.1, 5), atol=1e-4)
     np.testing.assert_allclose(front["mean"], 1 - front["std"] ** 2, atol=1e-6)
     assert method != "single_step" or front.attrs["evaluations"] <= 12
+
+
+def test_a_pareto_front_past_its_budget_says_so():
+    problem = bar(objective=pdd.RobustObjective(mean_weight=-1), constraints=[])
+    front = pdd.pareto_front(problem, points=4, method="direct", budget=100)
+    assert front.attrs["evaluations"] <= 100
+    assert not front["converged"].all()
+    assert all("budget" in message for message in front["message"][~front["converged"]].values)
 
 
 def never(x):
