@@ -115,7 +115,7 @@ def restore(study: Study, response: Response, point: Array) -> Figures:
 def corrected(study: Study, response: Response, start: Figures) -> tuple[Figures, list[int]]:
     """The design near `start` that meets the corrected constraints, and those constraints that remain in doubt.
 
-    An offset holds only near where it was measured, so unless one is known, a few runs first find the place for the many.
+    An offset holds only near where it was measured, so at first a few runs find the place for the many.
     """
     fitter, point = study.fitter, start.point
     most = np.clip(fitter.evaluations, 256, MOST)  # about what the optimization has cost

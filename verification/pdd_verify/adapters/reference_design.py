@@ -1,5 +1,7 @@
 """The reference's answers to a design case."""
 
+from typing import Any
+
 import pdd_ref as pdd
 from pdd_cases import parse_method
 from pdd_verify.problem import Problem
@@ -23,7 +25,8 @@ def design(problem: Problem, method_name: str) -> dict[str, float]:
     )
     method = parse_method(method_name)
     ((process, options),) = method.analyses.items() or [("multipoint", {})]
-    result = pdd.optimize(posed, method=process, fit=method.fit, seed=problem.seed, **method.settings, **options)
+    settings: dict[str, Any] = {**method.settings, **options}
+    result = pdd.optimize(posed, method=process, fit=method.fit, seed=problem.seed, **settings)
     if result.error:
         raise result.error
     return {f"optimum[{name}]": value for name, value in result.design.items()} | {"objective": result.objective}
