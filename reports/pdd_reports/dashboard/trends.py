@@ -88,11 +88,7 @@ def _trend(
             else:
                 line = np.fmax.reduce(cells, axis=1)
             lines[method][measure] = np.where(elsewhere & (measure in ("seconds", "memory")), np.nan, line)
-    whole = {}
-    for measure in MEASURES:
-        stack = np.array([line[measure] for line in lines.values()])
-        total = _mean(stack) * (np.isfinite(stack).sum(axis=0) if measure != "digits" else 1)
-        whole[measure] = np.fmax.reduce(stack) if measure == "memory" else total
+    whole = {measure: _whole(measure, np.array([line[measure] for line in lines.values()])) for measure in MEASURES}
 
     def charts(line: dict[str, np.ndarray], some: list[Change]) -> dict[str, dict[str, Any] | None]:
         return {m: _chart(m, line[m], runs, [c for c in some if c.measure == m], commits) for m in MEASURES}
@@ -112,6 +108,17 @@ def _trend(
     step = max(changes, key=lambda change: change.run, default=None)  # of the last run's, the first is the worst
     last_step = (step.kind, commits[step.run]) if step else None
     return Trend(*key, verdict(everything), charts(whole, changes), each, changes, span, last_step)
+
+
+def _whole(measure: str, lines: np.ndarray) -> np.ndarray:
+    """Join the lines of a case's present methods. A gap takes the next known value, lest a new method make a step."""
+    if np.isfinite(lines[:, -1]).any():
+        lines = lines[np.isfinite(lines[:, -1])]
+    known, last = np.isfinite(lines), lines.shape[1] - 1
+    following = np.minimum.accumulate(np.where(known, np.arange(last + 1), last)[:, ::-1], axis=1)[:, ::-1]
+    filled = np.take_along_axis(lines, following, axis=1)
+    joined = {"digits": _mean(filled), "memory": np.fmax.reduce(filled)}.get(measure, np.nansum(filled, axis=0))
+    return np.where(known.any(axis=0), joined, np.nan)
 
 
 def _mean(stack: np.ndarray) -> np.ndarray:

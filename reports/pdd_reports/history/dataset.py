@@ -1,6 +1,7 @@
 """Many runs as one `xarray.Dataset`."""
 
 import sys
+import tempfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,26 +51,32 @@ def load_in_order(groups: Sequence[Sequence[Source]]) -> tuple[xr.Dataset, int]:
     problems: list[str] = []
     series: dict[tuple[str, ...], int] = {}
     runs: dict[str, dict[str, Any]] = {}
-    for group, sources in enumerate(groups):
-        readable, known = False, len(problems)
-        for path, run in read_runs(sources, problems):
-            readable = True
-            if run.id not in runs:
-                order = {"group": group, "measured": float(run.provenance.get("measured", 0))}
-                runs[run.id] = {"about": {**run.describe(), "path": str(path), **order}, **_rows(run, series)}
-        if not readable:
-            first, *others = problems[known:] or ["no results were named"]
-            raise ValueError(first + f" (nor could {len(others)} more be read)" * bool(others))
-    ordered = sorted(runs.values(), key=lambda run: [run["about"][name] for name in ("group", "date", "measured")])
+    with tempfile.TemporaryFile() as spool:  # the tables' shape is known last; until then the numbers wait on disk
+        for group, sources in enumerate(groups):
+            readable, known = False, len(problems)
+            for path, run in read_runs(sources, problems):
+                readable = True
+                if run.id not in runs:
+                    order = {"group": group, "measured": float(run.provenance.get("measured", 0))}
+                    rows = _rows(run, series)
+                    runs[run.id] = {"about": {**run.describe(), "path": str(path), **order}, "offset": spool.tell()}
+                    np.save(spool, np.array([rows.pop(name) for name in NUMBERS]))
+                    runs[run.id] |= rows
+            if not readable:
+                first, *others = problems[known:] or ["no results were named"]
+                raise ValueError(first + f" (nor could {len(others)} more be read)" * bool(others))
+        ordered = sorted(runs.values(), key=lambda run: [run["about"][name] for name in ("group", "date", "measured")])
 
-    keys, variables = sorted(series), {}
-    place = np.argsort([series[key] for key in keys])
-    for name in (*NUMBERS, *TEXTS):
-        shape = len(ordered), len(series)
-        table = np.full(shape, "", dtype=object) if name in TEXTS else np.full(shape, np.nan)
-        for line, rows in zip(table, ordered, strict=True):
-            line[place[rows["series"]]] = rows.pop(name)  # freed as it goes, so that the data is never held twice
-        variables[name] = (("run", "series"), table)
+        keys, shape = sorted(series), (len(ordered), len(series))
+        place = np.argsort([series[key] for key in keys])
+        numbers, texts = np.full((len(NUMBERS), *shape), np.nan), np.full((len(TEXTS), *shape), "", dtype=object)
+        for line, kept in enumerate(ordered):
+            spool.seek(kept["offset"])
+            numbers[:, line, place[kept["series"]]] = np.load(spool)
+            texts[:, line, place[kept["series"]]] = [kept[name] for name in TEXTS]
+    variables = {
+        name: (("run", "series"), table) for name, table in zip(NUMBERS + TEXTS, [*numbers, *texts], strict=True)
+    }
     about = [run["about"] for run in ordered]
     coords = {name: ("run", np.array([run[name] for run in about])) for name in about[0] if name != "measured"}
     coords |= {name: ("series", np.array([key[i] for key in keys], dtype=object)) for i, name in enumerate(KEYS)}

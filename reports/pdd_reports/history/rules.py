@@ -53,7 +53,9 @@ def more_evaluations(old: Rows, new: Rows) -> np.ndarray:
 
 def slower(old: Rows, new: Rows) -> np.ndarray:
     """The time, over that of the calibration kernel, grew by more than the kernel's own timings scatter."""
-    expected = old["seconds"] * np.nan_to_num(new["calibration"] / old["calibration"], nan=1.0)
+    slowdown = np.nan_to_num(new["calibration"] / old["calibration"], nan=1.0)
+    # The kernel too may have had a core to itself, so a machine that seems faster is believed only beyond that factor.
+    expected = old["seconds"] * np.maximum(slowdown, np.minimum(1, slowdown * TIME_FACTOR))
     noise = np.sqrt(np.nan_to_num(old["spread"], nan=UNKNOWN_SPREAD) * np.nan_to_num(new["spread"], nan=UNKNOWN_SPREAD))
     resolution = np.where(new["source"] == "asv", ASV_RESOLUTION, RESOLUTION)
     return _beyond_one(new["seconds"] / np.maximum(expected * TIME_FACTOR * noise, expected + resolution))

@@ -93,6 +93,7 @@ def test_another_seed_may_move_a_random_design_but_not_an_exact_method(run, row)
     [
         (3.0, {"calibration": [0.06] * 8}, False),  # the whole machine is slower
         (1.0, {"calibration": [0.005] * 8}, True),  # the machine is faster, and the code is not
+        (1.7, {"calibration": [0.015] * 8}, False),  # the kernel had a core to itself, and the code had not
         (2.0, {"calibration": [0.01, 0.03] * 4}, False),  # too noisy to tell
         (9.0, {"calibration": [0.01, 0.03] * 4}, True),
         (3.0, {"calibration": []}, True),

@@ -9,7 +9,9 @@ import pytest
 
 import pdd_cases
 from pdd_cli import main
+from pdd_reports import load_history
 from pdd_reports.dashboard.published import published_rows
+from pdd_reports.dashboard.trends import find_trends
 
 HOSTILE = '../<script>alert("x")</script> & \x01'
 
@@ -131,3 +133,9 @@ def test_in_a_browser(site):
         page.emulate_media(media="print")
         assert page.locator(".filters:visible").count() == 0 and cases() == everything
         assert complaints == []
+
+
+def test_a_new_method_makes_no_step_in_the_trend_of_its_case(run, row):
+    history = load_history(run(row()), run(row(), row(1e-2, method="coarse", evaluations=7)))
+    (trend,) = find_trends(history, [])
+    assert [trend.charts[measure]["range"] for measure in ("digits", "evaluations", "seconds")] == ["4.0", "107", "2 s"]
