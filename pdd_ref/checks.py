@@ -3,13 +3,14 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Labels = tuple[str, ...] | tuple[int, ...] | None
 
 
 def real(name: str, value: object, *, positive: bool = False) -> float:
@@ -33,10 +34,10 @@ def integer(name: str, value: object, *, least: int, most: int | None = None) ->
     return count
 
 
-def finite_array(name: str, values: ArrayLike) -> Array:
-    """`values` as a new array of finite floats."""
+def finite_array(name: str, values: ArrayLike, *, copy: bool = True) -> Array:
+    """`values` as an array of finite floats."""
     try:
-        array = np.array(values, dtype=float)
+        array = np.array(values, dtype=float, copy=copy or None)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numbers, not {values!r}") from None
     if not np.isfinite(array).all():
@@ -80,8 +81,22 @@ def labels(name: str, values: Iterable[str]) -> tuple[str, ...]:
     return tuple(seen)
 
 
+def output_labels(shape: tuple[int, ...], names: Sequence[str] | None) -> Labels:
+    """Labels of a model that returns `shape` a point: None for a plain number, else the names or 0 … K − 1."""
+    if names is None:
+        return tuple(range(shape[0])) if shape else None
+    known = labels("outputs", names)
+    if shape != (len(known),):
+        raise ValueError(
+            f"outputs={list(known)} does not fit a model that returns {f'(n, {shape[0]})' if shape else '(n,)'}"
+        )
+    return known
+
+
 def seed_sequence(seed: object) -> np.random.SeedSequence:
     """The root of the random streams of one call. None draws fresh entropy."""
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
+    elif isinstance(seed, str) and seed.isdecimal():  # as a result's attrs keep it
+        seed = int(seed)
     return np.random.SeedSequence(None if seed is None else integer("seed", seed, least=0))

@@ -52,7 +52,7 @@ def count_hits(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
 
     step = 0.02  # biases the derivative at a reliability index β by (β² − 1)·step²/6 of itself
     (value, gradient), (_, gradient_error) = expectations(
-        sampler, statistic, finish, sensitivity=sensitivity, step=step
+        sampler, statistic, finish, sensitivity=sensitivity, step=step, repeats=len(event.thresholds)
     )
     hits = np.round(value * n)
     # A sample without a hit, or without a miss, does not prove 0 ± 0: the errors are at least those of a single one.

@@ -1,6 +1,7 @@
 """Sampled expectations E[g(y)] and their design sensitivities, from one sample (Rahman and Ren 2014, section 4.2)."""
 
 from collections.abc import Callable
+from functools import partial, reduce
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from pdd_ref.analyses.sampling import GROUPS, Sampler, grouped, grouped_products
 from pdd_ref.checks import Array, choice
 
 SENSITIVITIES = ("score", "finite_difference")
+_HELD = 2**22  # numbers
 Statistic = Callable[[Array], Array]
 
 
@@ -18,20 +20,28 @@ def expectations(
     *,
     sensitivity: str,
     step: float,
+    repeats: int,
 ) -> tuple[list[Array], list[Array]]:
     """finish(E[g], dE[g]/dθ) with its standard errors, where g = statistic(y) maps (n, K) to (n, Q).
 
-    `finish` gets (·, Q) and (·, P, Q). g should be near zero on average: a level adds noise to a score's estimate.
-    Finite differences use common random numbers, and move the law by `step` normal scores each way.
+    Q is at most `repeats`·K. `finish` gets (·, Q) and (·, P, Q). g should be near zero on average: a level adds noise
+    to a score's estimate. Finite differences use common random numbers, and move the law by `step` normal scores.
     """
     choice("sensitivity", sensitivity, SENSITIVITIES)
     subject = sampler.subject
     inputs, parameters = subject.inputs, subject.parameters
 
-    def by_score(u: Array) -> list[Array]:
+    def in_parts(work: Callable[[Array, Array, Array, Array], list[Array]], u: Array) -> list[Array]:
+        """The sums of one block. With many outputs or thresholds, g is held for only a part of it at a time."""
         z = inputs.correlate(u)
         x = inputs.quantiles(z)
-        g = statistic(subject(x))
+        y = subject(x)
+        size = max(_HELD // (repeats * y.shape[1] * GROUPS), 1) * GROUPS
+        pieces = (slice(start, start + size) for start in range(0, len(u), size))
+        parts = (work(u[rows], z[rows], x[rows], statistic(y[rows])) for rows in pieces)
+        return reduce(lambda sums, part: [a + b for a, b in zip(sums, part, strict=True)], parts)
+
+    def by_score(u: Array, z: Array, x: Array, g: Array) -> list[Array]:
         gradient = np.zeros((GROUPS, len(parameters), g.shape[1]))
         scores = np.zeros((len(u), len(parameters)), order="F")
         counted = np.flatnonzero(g.any(axis=1))  # of a rare event, only the few hits need a score
@@ -50,18 +60,17 @@ def expectations(
 
     if sensitivity == "score":
         for parameter in parameters:
-            inputs.score(np.zeros((1, len(inputs))), parameter)  # a law without one is refused before the model runs
-        return sampler.estimate(by_score, finish)
+            inputs.ends(parameter)  # a law without a score is refused before the model runs
+        return sampler.estimate(partial(in_parts, by_score), finish)
 
     steps = [step * inputs.unit(parameter) for parameter in parameters]
     moved = [(inputs.moved(p, h), inputs.moved(p, -h)) for p, h in zip(parameters, steps, strict=True)]
 
-    def by_differences(u: Array) -> list[Array]:
-        g = statistic(subject(inputs.from_normal(u)))
+    def by_differences(u: Array, z: Array, x: Array, g: Array) -> list[Array]:
         gradient = np.zeros((GROUPS, len(parameters), g.shape[1]))
         for k, laws in enumerate(moved):
             above, below = (statistic(subject(law.from_normal(u))) for law in laws)
             gradient[:, k] = grouped(above - below) / (2 * steps[k])
         return [grouped(g), gradient]
 
-    return sampler.estimate(by_differences, finish)
+    return sampler.estimate(partial(in_parts, by_differences), finish)

@@ -120,7 +120,9 @@ def _sampled(sampler: Sampler, orders: list[int], central: bool, sensitivity: st
             value[1:2] *= n / (n - 1)  # the unbiased variance
         return [value[rows].swapaxes(0, 1), gradient[rows].swapaxes(0, 1)]
 
-    (value, gradient), errors = expectations(sampler, statistic, finish, sensitivity=sensitivity, step=1e-3)
+    (value, gradient), errors = expectations(
+        sampler, statistic, finish, sensitivity=sensitivity, step=1e-3, repeats=highest
+    )
     variables = {
         "value": (["order"], value),
         "std_error": (["order"], errors[0]),

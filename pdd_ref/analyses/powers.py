@@ -1,6 +1,7 @@
 """Moments from the coefficients of a surrogate: Options I and II of Rahman and Ren (2014), section 2.2.2."""
 
 import math
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -31,6 +32,9 @@ def surrogate_moments(
     low, high = surrogate._moments(2, parameters, score_order), refit._moments(1, parameters, score_order)
     if low is None or high is None:
         return None
+    if (np.abs(low[0][0]) > 1e12 ** (1 / order) * np.sqrt(low[0][1])).any():
+        message = f"with powers={powers} the mean is so large beside the spread that central moments lose their digits"
+        warnings.warn(f"{message}; leave out powers", stacklevel=3)
     outputs, (value, gradient) = low[0].shape[1], raw(*low)
     value = np.vstack([value, high[0].reshape(order - 2, outputs)])
     gradient = np.vstack([gradient, high[1].reshape(len(parameters), order - 2, outputs).swapaxes(0, 1)])

@@ -13,7 +13,7 @@ from pdd_ref.analyses.subject import Subject
 from pdd_ref.checks import Array
 
 _INSTEAD = "use method='importance' or 'monte_carlo'"
-_STEP = 1e-30  # an imaginary step carries the analytic derivative through a formula, with no differencing
+_STEP = 1e-100  # an imaginary step carries the analytic derivative through a formula, with no differencing
 
 
 def by_saddlepoint(subject: Subject, event: Event, powers: Powers) -> Estimates:

@@ -5,10 +5,10 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from pdd_ref.checks import Array
+from pdd_ref.checks import Array, Labels, output_labels
 from pdd_ref.inputs.joint import Inputs, as_inputs
 from pdd_ref.runs.runner import Model, Runner, RunOptions
-from pdd_ref.surrogates.surrogate import Labels, Surrogate, output_labels
+from pdd_ref.surrogates.surrogate import Surrogate
 
 
 class Subject:
@@ -31,12 +31,15 @@ class Subject:
         self.inputs = as_inputs(fitted.inputs if inputs is None and fitted else inputs)
         if fitted and self.inputs.names != fitted.inputs.names:
             raise ValueError(f"inputs has the names {self.inputs.names}, and the surrogate {fitted.inputs.names}")
+        for name, own, law in zip(self.inputs.names, (fitted or self).inputs.laws, self.inputs.laws, strict=True):
+            if own != law and own.atoms == 1:
+                raise ValueError(f"inputs has {name}={law}, but the surrogate was fitted at {own} and knows no other")
         self.surrogate = fitted if fitted and fitted.inputs == self.inputs else None
         """The surrogate, if it is analysed under the law that it was fitted under."""
         self.parameters = self.inputs.parameters(wrt)
         if fitted:
             fitted._check_parameters(self.parameters)
-        self.runner = Runner(f, self.inputs.names, **running)
+        self.runner = Runner(f, self.inputs.names, outputs, **running)
         self.threadsafe = fitted is not None and not any(running.values())
         self._fitted, self._names = fitted, outputs
 

@@ -62,11 +62,11 @@ def fit_gpce(
     if count < len(basis):
         raise ValueError(f"samples={count} gives fewer points than the {len(basis)} terms; give about three for each")
     within_limit("entries in the least-squares matrix", count * len(basis), _MAX_MATRIX, "lower samples or order")
-    runner = Runner(model, inputs.names, **running)
+    runner = Runner(model, inputs.names, outputs, **running)
     x = inputs.quasi_sample(count, seed=seed)
     matrix = basis(x)
     _require_conditioning(matrix)
-    y = runner(x, skip_failed=skip_failed)
+    y = runner.distinct(x, skip_failed=skip_failed)
     if not (good := np.isfinite(y[:, 0])).all():
         matrix, y = matrix[good], y[good]
         _require_conditioning(matrix)

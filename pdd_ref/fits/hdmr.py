@@ -58,7 +58,7 @@ def fit_hdmr(
     """
     inputs = as_inputs(inputs)
     basis = _basis(inputs, interactions, points, degree, spacing, reference)
-    runner = Runner(model, inputs.names, **running)
+    runner = Runner(model, inputs.names, outputs, **running)
     cuts = Cuts(_reference(inputs, reference), _nodes(basis), interactions)
     coefficients = _coefficients(basis, cuts, cuts.components(runner(cuts)))
     settings = {"interactions": interactions if interactions > 1 else None, "degree": degree, "spacing": spacing}
@@ -100,7 +100,7 @@ def fit_ehdmr(
     """
     inputs = as_inputs(inputs)
     basis = _basis(inputs, min(2, len(inputs)), points, degree, spacing, reference)
-    runner = Runner(model, inputs.names, **running)
+    runner = Runner(model, inputs.names, outputs, **running)
     center, nodes = _reference(inputs, reference), _nodes(basis)
     above = np.array([x[x > c].min(initial=x.max(initial=c)) for x, c in zip(nodes, center, strict=True)])
     b = above if second is None else inputs.point("second", second, above)
@@ -149,7 +149,7 @@ def _basis(
 
 
 def _nodes(basis: ShapeBasis) -> list[Array]:
-    return [basis.shapes[i].nodes[1:] if i in basis.shapes else np.zeros(0) for i in range(len(basis.inputs))]
+    return [basis.shapes[i].grid[1:] if i in basis.shapes else np.zeros(0) for i in range(len(basis.inputs))]
 
 
 def _coefficients(basis: ShapeBasis, cuts: Cuts, components: list[Array]) -> Array:

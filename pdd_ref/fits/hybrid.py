@@ -87,7 +87,7 @@ def fit_hybrid_pdd(
         x, y, shares = fit.full_rule()
     else:  # the points after those of the coefficients, if those were Sobol points too
         x = additive.inputs.quasi_sample(count + (options.get("samples") or 0), seed=seed)[-count:]
-        y, shares = fit.runner(x), np.full(count, 1 / count)
+        y, shares = fit.runner.distinct(x), np.full(count, 1 / count)
     mean, variance = additive._mean_and_variance
     level = mean if factors.interactions <= 1 else quasi_moments(factors, additive)[0]
     w, tilde, hat = y - mean, additive._evaluate(x) - mean, factors(x) - level

@@ -139,7 +139,7 @@ def additive_fit(
     truncation = Truncation.checked(inputs, interactions, order, norm or ("max" if independent else "total"), space)
     if not independent:
         require_dense(truncation.count)
-    runner = Runner(model, inputs.names, **running)
+    runner = Runner(model, inputs.names, outputs, **running)
     if samples is None:
         r = integer("reduction", interactions if reduction is None else reduction, least=interactions, most=len(inputs))
         n = integer("points", order + 1 if points is None else points, least=order + 1, most=MAX_ORDER + 1)
@@ -162,7 +162,7 @@ def additive_fit(
             coefficients += _dropped_terms(basis, cuts, blocks, families)
     else:
         x, families = inputs.quasi_sample(integer("samples", samples, least=2, most=MAX_EVALUATIONS), seed=seed), []
-        y = runner(x)
+        y = runner.distinct(x)
         coefficients = _by_averaging(basis, white, x, y)
     settings = {
         "interactions": interactions,

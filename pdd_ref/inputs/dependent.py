@@ -46,6 +46,10 @@ class GaussianCopula(Inputs, kind="gaussian_copula"):
 
     def __init__(self, laws: Laws, correlation: ArrayLike) -> None:
         super().__init__(laws)
+        if set(getattr(correlation, "columns", ())) == set(self.names):  # a table is read by its titles
+            titles = list(correlation.columns)  # type: ignore[union-attr]
+            order = [titles.index(name) for name in self.names]
+            correlation = _correlation(correlation, len(self))[np.ix_(order, order)]
         self.copula = self.correlation = _correlation(correlation, len(self))
 
     def _with_laws(self, laws: Sequence[Law]) -> Self:

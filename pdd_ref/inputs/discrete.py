@@ -66,7 +66,12 @@ class Discrete(Law):
         return self.log_slopes(parameter)[np.searchsorted(self._edges, z)]
 
     def unit(self, parameter: str) -> float:
-        return float(self.table[1] @ self.log_slopes(parameter) ** 2) ** -0.5
+        return min(float(self.table[1] @ self.log_slopes(parameter) ** 2) ** -0.5, 10 * self._room(parameter))
+
+    def _room(self, parameter: str) -> float:
+        """How far a rate or a probability may move and still be one."""
+        value = self.parameters[parameter]
+        return min(abs(value) or 1.0, 1 - value if 0 < value < 1 else np.inf)
 
     def moves_support(self, parameter: str) -> bool:
         return False
@@ -83,25 +88,26 @@ class ScipyDiscrete(ScipyFamily, Discrete):
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
-        (lower, upper), median, reach = self.support, float(self.family.median(**self.parameters)), 64
+        whole = self.parameters | {"loc": 0.0}  # less a fractional loc, a value might not be whole again
+        (lower, upper), median, reach = self.family.support(**whole), float(self.family.median(**whole)), 64
         while True:
             values = np.arange(max(lower, median - reach), min(upper, median + reach) + 1)
             with np.errstate(all="ignore"):
-                p = self.family.pmf(values, **self.parameters)
+                p = self.family.pmf(values, **whole)
             ended = (values[0] == lower or p[0] < 1e-300) and (values[-1] == upper or p[-1] < 1e-300)
             if ended or 2 * reach > _MOST_VALUES:
                 break
             reach *= 2
         if not abs(p.sum() - 1) < 1e-9:
             raise ValueError(f"{self} spreads over more than the limit of {_MOST_VALUES:,} values")
-        return values[p > 1e-300], p[p > 1e-300] / p.sum()
+        return values[p > 1e-300] + self.parameters["loc"], p[p > 1e-300] / p.sum()
 
     def log_slopes(self, parameter: str) -> Array:
-        value = self.parameters[parameter]
-        step = 1e-4 * min(abs(value) or 1.0, 1 - value if 0 < value < 1 else np.inf)
+        value, step = self.parameters[parameter], 1e-4 * self._room(parameter)
 
         def logarithms(h: float) -> Array:
-            return self.family.logpmf(self.table[0], **self.parameters | {parameter: value + h})
+            moved, loc = self.parameters | {parameter: value + h}, self.parameters["loc"]
+            return self.family.logpmf(np.round(self.table[0] - loc), **moved | {"loc": moved["loc"] - loc})
 
         with np.errstate(all="ignore"):
             slopes = slope_at_zero(logarithms, step)

@@ -43,6 +43,8 @@ class Score:
 def as_law(law: Any) -> Law:
     if isinstance(law, Law):
         return law
+    if isinstance(law, stats.rv_histogram):  # it has no parameters, so nobody thinks of freezing it
+        law = law.freeze()
     if isinstance(getattr(law, "dist", None), stats.rv_continuous):
         return ScipyLaw.of(law)
     if hasattr(table := getattr(law, "dist", law), "xk"):  # scipy.stats.rv_discrete(values=...)
@@ -109,7 +111,11 @@ class Inputs(ABC):
         return self.from_normal(ndtri(cube))
 
     def points(self, x: ArrayLike) -> Array:
-        """x as an (n, N) array of floats."""
+        """x as an (n, N) array of floats. A table whose columns bear the inputs' names is read by those."""
+        if titles := set(self.names) & set(getattr(x, "columns", ())):
+            if missing := [name for name in self.names if name not in titles]:
+                raise ValueError(f"x has no column {missing[0]!r}")
+            x = x[self.names]  # type: ignore[index,call-overload]
         points = np.asarray(x, dtype=float)
         if points.ndim != 2 or points.shape[1] != len(self):
             raise ValueError(f"x must have shape (n, {len(self)}), one row a point, not {points.shape}")
@@ -164,9 +170,9 @@ class Inputs(ABC):
                 found.setdefault(("*", name), []).append(i)
         return {".".join(key): Parameter(".".join(key), key[1], tuple(inputs)) for key, inputs in found.items()}
 
-    def parameters(self, wrt: Iterable[str] | str) -> tuple[Parameter, ...]:
+    def parameters(self, wrt: Iterable[str] | str | None) -> tuple[Parameter, ...]:
         """Resolve labels such as "x1.mean" and "*.std"."""
-        wanted = labels("wrt", [wrt] if isinstance(wrt, str) else wrt)
+        wanted = labels("wrt", [wrt] if isinstance(wrt, str) else () if wrt is None else wrt)
         for label in wanted:
             if label not in self._parameters:
                 own = [known for known in self._parameters if known.rpartition(".")[0] == label.rpartition(".")[0]]
@@ -209,6 +215,11 @@ class Inputs(ABC):
                 turn = turn if np.abs(turn).max() * step > 1e-14 else None
             known[parameter] = tuple(i for i in parameter.inputs if moves[self.laws[i]]), turn
         return known[parameter]
+
+    def ends(self, parameter: Parameter) -> list[tuple[int, float]]:
+        """The inputs and the ends at which the score of `parameter` needs the model. Refuses if there is no score."""
+        typical = np.full((1, len(self)), 0.1)  # at the median itself a density may vanish or have a pole
+        return [(i, end) for i, end, _ in self.score(typical, parameter).ends]
 
     def score(self, z: Array, parameter: Parameter) -> Score:
         """The score of `parameter` at the points with normal scores z (Rahman and Ren 2014, section 3.1).

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pdd_ref.checks import Array
 
@@ -111,12 +112,25 @@ class Law(ABC):
         return x
 
     def slope(self, z: Array) -> Array:
-        """dx/dz."""
-        return slope_at_zero(lambda h: self.offset(z + h), 1e-3)
+        """dx/dz. Between the steps of a law of separate values it is zero."""
+        return np.zeros_like(z)
 
     def drift(self, z: Array, parameter: str) -> Array:
-        """−∂z/∂parameter at fixed x: the velocity, measured in normal scores."""
-        return self.velocity(z, parameter) / self.slope(z)
+        """−∂z/∂parameter at fixed x: the velocity, measured in normal scores.
+
+        Near an end that stays put the velocity cancels. The tail's probability then changes by its mean score.
+        """
+        with np.errstate(all="ignore"):
+            drift = self.velocity(z, parameter) / self.slope(z)
+            for side, sign in enumerate((-1, 1)):
+                near = (sign * z > 5) & np.isfinite(self.support[side])
+                if near.any() and not self._moving_ends(parameter)[side]:
+                    (steps, weights), depth = np.polynomial.laguerre.laggauss(6), -sign * z[near]
+                    beyond = -sign * ndtri_exp(log_ndtr(depth)[:, None] - steps)
+                    scores = self.score(beyond.ravel(), parameter).reshape(beyond.shape)
+                    scores[:, 1:] = np.nan_to_num(scores[:, 1:], posinf=0, neginf=0)  # x has reached the end
+                    drift[near] = sign * (scores @ weights) * ndtr(depth) / normal_density(depth)
+        return drift
 
     def unit(self, parameter: str) -> float:
         """The change of `parameter` that moves the bulk of the law by about one normal score.
@@ -124,13 +138,15 @@ class Law(ABC):
         A scale or a shape that hardly matters is changed by no more than its own size.
         """
         size = 0 if parameter in ("mean", "loc", "lower", "upper") else abs(self.parameters[parameter])
-        return 1 / max(float(np.abs(self.drift(np.linspace(-1, 1, 5), parameter)).max()), 1 / (size or math.inf))
+        rate = float(np.abs(self.drift(np.array([-1, -0.5, 0.5, 1]), parameter)).max())
+        return 1 / (max(rate, 1 / (size or math.inf)) or 1.0)
 
     def moves_support(self, parameter: str) -> bool:
-        if not np.isfinite(self.support).any():
-            return False
+        return bool(np.isfinite(self.support).any() and self._moving_ends(parameter).any())
+
+    def _moving_ends(self, parameter: str) -> Array:
         moved = self.parameters[parameter] + 1e-2 * self.unit(parameter)
-        return self.replace(**{parameter: moved}).support != self.support
+        return np.not_equal(self.replace(**{parameter: moved}).support, self.support)
 
     def rule(self) -> tuple[Array, Array]:
         """A fine discrete stand-in for the law: ascending offsets from `location`, and their probabilities."""

@@ -64,6 +64,9 @@ class Normal(MeanAndSpread, kind="normal"):
     def normal_score(self, x: Array) -> Array:
         return (x - self.mean) / self.spread
 
+    def slope(self, z: Array) -> Array:
+        return np.full_like(z, self.spread)
+
     def velocity(self, z: Array, parameter: str) -> Array:
         shift, stretch = self.rates(parameter)
         return shift + stretch * z
@@ -94,6 +97,9 @@ class Lognormal(MeanAndSpread, kind="lognormal"):
 
     def normal_score(self, x: Array) -> Array:
         return np.log(x / self.mean) / self.log_std + self.log_std / 2
+
+    def slope(self, z: Array) -> Array:
+        return self.log_std * self.quantile(z)
 
     def _log_rates(self, parameter: str) -> tuple[float, float]:
         shift, stretch = self.rates(parameter)
@@ -137,6 +143,9 @@ class Uniform(Law, kind="uniform"):
         below, above = x - self.lower, self.upper - x
         return np.copysign(ndtri(np.minimum(below, above) / (self.upper - self.lower)), below - above)
 
+    def slope(self, z: Array) -> Array:
+        return (self.upper - self.lower) * normal_density(z)
+
     def velocity(self, z: Array, parameter: str) -> Array:
         return ndtr(z if parameter == "upper" else -z)
 
@@ -159,6 +168,9 @@ class Exponential(Law, kind="exponential"):
 
     def normal_score(self, x: Array) -> Array:
         return -ndtri_exp(-self.rate * x)
+
+    def slope(self, z: Array) -> Array:
+        return normal_density(z) / ndtr(-z) / self.rate
 
     def velocity(self, z: Array, parameter: str) -> Array:
         return -self.offset(z) / self.rate
@@ -183,6 +195,9 @@ class Weibull(Law, kind="weibull"):
 
     def normal_score(self, x: Array) -> Array:
         return -ndtri_exp(-((np.where(x < 0, np.nan, x) / self.scale) ** self.shape))
+
+    def slope(self, z: Array) -> Array:
+        return self.offset(z) * (normal_density(z) / ndtr(-z) / -log_ndtr(-z)) / self.shape
 
     def velocity(self, z: Array, parameter: str) -> Array:
         return self.offset(z) * (1 / self.scale if parameter == "scale" else -np.log(-log_ndtr(-z)) / self.shape**2)
@@ -228,6 +243,9 @@ class TruncatedNormal(Law, kind="truncated_normal"):
     def normal_score(self, x: Array) -> Array:
         reach, mass = self._cut
         return np.copysign(ndtri((ndtr(-np.abs(x - self.mean) / self.std) - ndtr(-reach)) / mass), x - self.mean)
+
+    def slope(self, z: Array) -> Array:
+        return self.std * self._cut[1] * np.exp((np.square(self.offset(z) / self.std) - z * z) / 2)
 
     def velocity(self, z: Array, parameter: str) -> Array:
         reach, t = self._cut[0], self.offset(z) / self.std

@@ -1,19 +1,18 @@
 """Any frozen continuous law of `scipy.stats`."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import elementwise
 from scipy.special import ndtr, ndtri
 
 from pdd_ref.checks import Array, real
-from pdd_ref.inputs.law import CORE, PANEL_NODES, Law, normal_density, panels, slope_at_zero
-
-_TO_A_BOUND = np.linspace(6.5, 20.5, 8)  # edges of panels in z, from the core towards a finite end
+from pdd_ref.inputs.law import CORE, Law, normal_density, slope_at_zero
+from pdd_ref.inputs.layout import Layout, normalized, relative
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,13 +25,16 @@ class ScipyFamily(Law):
     @classmethod
     def of(cls, frozen: Any) -> Self:
         family: Any = frozen.dist
-        if type(vars(stats).get(family.name)) is type(family):
-            family = getattr(stats, family.name)  # freezing makes a copy, which would not compare equal
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"][: -1 if cls.discrete else None]
         given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
         return cls(family, tuple((name, _number(f"{family.name}: {name}", given[name])) for name in names))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.family, self.values)
+
     def __post_init__(self) -> None:
+        if type(named := vars(stats).get(self.family.name)) is type(self.family):
+            object.__setattr__(self, "family", named)  # freezing and pickling make copies, which do not compare equal
         if (
             np.isnan(self.support).any()
             or not np.isfinite([self.parameters["loc"], self.parameters.get("scale", 1)]).all()
@@ -57,8 +59,7 @@ class ScipyFamily(Law):
 
     @property
     def support(self) -> tuple[float, float]:
-        lower, upper = self.family.support(**self.parameters)
-        return float(lower), float(upper)
+        return _support(self.family, self.parameters)
 
 
 class ScipyLaw(ScipyFamily):
@@ -78,13 +79,44 @@ class ScipyLaw(ScipyFamily):
         parameters[moved] = parameters[moved] + by
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # far tails draw warnings; what comes back is checked
+            if method == "support":
+                return np.array(_support(self.family, parameters))
             return np.asarray(getattr(self.family, method)(*arguments, **parameters), dtype=float)
 
     def _standard(self, z: Array, **move: Any) -> Array:
-        t, low = np.empty_like(z), z < 0
-        t[low], t[~low] = self._call("ppf", ndtr(z[low]), **move), self._call("isf", ndtr(-z[~low]), **move)
-        lower, upper = self._call("support", **move)
-        return np.clip(np.where(np.isfinite(t), t, np.where(low, lower, upper)), lower, upper)
+        """The quantiles of the standard law. Far out, scipy's may be infinite or turn back, and are then replaced."""
+        t, ends = np.empty_like(z), self._call("support", **move)
+        for side, sign, rows in ((0, -1, z < 0), (1, 1, ~(z < 0))):
+            if not rows.any():
+                continue
+            found = self._inverse(side, ndtr(-sign * z[rows]), **move)
+            failed, far = ~np.isfinite(found), sign * z[rows] > CORE[-1] + 0.5
+            if far.any():
+                failed |= far & (sign * found < sign * self._inverse(side, ndtr(CORE[:1]), **move))
+            found[failed] = ends[side]
+            if np.isinf(ends[side]) and (failed := failed & far).any():
+                found[failed] = np.interp(z[rows][failed], *self._tails)
+            t[rows] = found
+        return np.clip(t, *ends)
+
+    def _inverse(self, side: int, p: Array, **move: Any) -> Array:
+        """`ppf` or `isf`. For a family with no formula, scipy solves point by point, a hundred times more slowly."""
+        if len(p) < 200 or type(self.family)._ppf is not stats.rv_continuous._ppf:
+            return self._call(("ppf", "isf")[side], p, **move)
+
+        def gap(t: Array, p: Array) -> Array:
+            return self._call(("cdf", "sf")[side], t, **move) - p
+
+        (lower, upper), start = self._call("support", **move), self._call("ppf", np.array([0.1, 0.9]), **move)
+        bracket = elementwise.bracket_root(gap, *start, xmin=lower, xmax=upper, args=(p,), maxiter=100).bracket
+        return elementwise.find_root(gap, bracket, args=(p,), tolerances={"xrtol": 1e-14}, maxiter=100).x
+
+    @cached_property
+    def _tails(self) -> tuple[Array, Array]:
+        """Normal scores and standard values along the fine rule: rough, but they reach as far as the density does."""
+        t, weights = (array[self._nodes[1] > 0] for array in self._nodes)
+        below, above = np.cumsum(weights) - weights / 2, np.cumsum(weights[::-1])[::-1] - weights / 2
+        return np.copysign(ndtri(np.minimum(below, above)), below - above), t
 
     def _step(self, parameter: str) -> float:
         """A step for differences in a parameter of the standard law."""
@@ -105,7 +137,17 @@ class ScipyLaw(ScipyFamily):
     def normal_score(self, x: Array) -> Array:
         t = (x - self.location) / self._scale
         below = self._call("cdf", t)
-        return np.where(below < 0.5, ndtri(below), -ndtri(self._call("sf", t)))
+        z = np.where(below < 0.5, ndtri(below), -ndtri(self._call("sf", t)))
+        if (failed := np.isinf(z) & np.isfinite(t) & np.isinf(np.where(z < 0, *self.support))).any():
+            z[failed] = np.interp(t[failed], *self._tails[::-1])
+        return z
+
+    def density(self, offset: Array) -> Array:
+        return self._call("pdf", offset / self._scale) / self._scale
+
+    def slope(self, z: Array) -> Array:
+        density = self.density(self.offset(z))
+        return np.divide(normal_density(z), density, out=np.zeros_like(density), where=density > 0)
 
     def velocity(self, z: Array, parameter: str) -> Array:
         if parameter in ("loc", "scale"):
@@ -134,63 +176,27 @@ class ScipyLaw(ScipyFamily):
         if parameter in ("loc", "scale"):
             return np.ones_like(t) if parameter == "loc" else t, np.zeros_like(t)
         by_t, by_weights = slope_at_zero(lambda h: self._discretize(moved=parameter, by=h), self._step(parameter))
-        return self._scale * by_t, np.divide(by_weights, weights, out=np.zeros_like(t), where=weights > 0)
+        return self._scale * by_t, relative(by_weights, weights)
 
     @cached_property
     def _nodes(self) -> tuple[Array, Array]:
-        t, weights = self._discretize()
-        if not abs(weights.sum() - 1) < 1e-7:
-            raise ValueError(f"the density of {self} integrates to {weights.sum():.6g}, not to 1")
-        return t, weights / weights.sum()
+        return normalized(self._discretize(), self)
 
     @cached_property
-    def _layout(self) -> tuple[Array, Array]:
-        """Edges of the panels in z, and the width of the outermost core panel on each side, in x."""
-        bounded = np.isfinite(self.support)
-        edges = np.concatenate([-_TO_A_BOUND[::-1] if bounded[0] else [], CORE, _TO_A_BOUND if bounded[1] else []])
-        return _refine(edges, self._standard), np.diff(self._standard(CORE[[0, 1, -2, -1]]))[::2]
+    def _layout(self) -> Layout:
+        return Layout(self._standard, self.support)
 
     def _discretize(self, **move: Any) -> Array:
-        """Quantiles inside, and the density along an infinite tail, where many laws' quantiles give out."""
-        edges, widths = self._layout
-        z, dz = panels(edges)
-        parts = [np.array([self._standard(z, **move), dz * normal_density(z)])]
-        density = partial(self._call, "pdf", **move)
-        for side, sign in enumerate((-1, 1)):
-            if np.isinf(self.support[side]):
-                distance, dx = panels(widths[side] * (1.6 ** np.arange(500) - 1))
-                t = self._standard(edges[[-side]], **move) + sign * distance
-                parts.insert(2 * side, np.array([t, _until_it_vanishes(density, t) * dx])[:, ::sign])
-        return np.hstack(parts)
+        return self._layout.rule(partial(self._standard, **move), partial(self._call, "pdf", **move))
+
+
+def _support(family: Any, parameters: dict[str, float]) -> tuple[float, float]:
+    lower, upper = family.support(**parameters)
+    if family is stats.pearson3 and abs(skew := parameters["skew"]) > 1e-3 and lower < upper:
+        end = parameters["loc"] - 2 * parameters["scale"] / skew  # scipy reports no end, although the density has one
+        return (end, np.inf) if skew > 0 else (-np.inf, end)
+    return float(lower), float(upper)
 
 
 def _number(name: str, value: object) -> float:
     return value if isinstance(value, float) and np.isinf(value) else real(name, value)  # truncnorm takes b=inf
-
-
-def _until_it_vanishes(density: Callable[[Array], Array], t: Array) -> Array:
-    """The density along a tail, and zero from where it underflows or fails."""
-    values = np.zeros_like(t)
-    for start in range(0, len(t), 10 * PANEL_NODES):
-        part = density(t[start : start + 10 * PANEL_NODES])
-        alive = np.logical_and.accumulate((part > 1e-300) & np.isfinite(part))
-        values[start : start + len(part)] = np.where(alive, part, 0)
-        if not alive.all():
-            break
-    return values
-
-
-def _refine(edges: Array, quantile: Callable[[Array], Array]) -> Array:
-    """Halve the panels on which the quantile is not yet a polynomial, as around the kink of a triangular law."""
-    nodes, weights = np.polynomial.legendre.leggauss(PANEL_NODES)
-    highest = weights[:, None] * np.polynomial.legendre.legvander(nodes, PANEL_NODES - 1)[:, -2:]
-    spread = np.ptp(quantile(np.array([-1.0, 1.0])))
-    lower, upper = edges[:-1], edges[1:]
-    while len(lower) and len(edges) < 400:  # the cap ends the chase of a quantile that is merely noisy
-        middle, half = (lower + upper) / 2, (upper - lower) / 2
-        values = quantile((middle[:, None] + half[:, None] * nodes).ravel()).reshape(-1, PANEL_NODES)
-        error = np.abs(values @ highest).sum(axis=1) * half * normal_density(middle)
-        rough = error > 1e-14 * (spread + np.abs(values).max(axis=1))
-        edges = np.concatenate([edges, middle[rough]])
-        lower, upper = np.append(lower[rough], middle[rough]), np.append(middle[rough], upper[rough])
-    return np.sort(edges)

@@ -5,13 +5,16 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from pdd_ref.checks import Array, real
 from pdd_ref.inputs.discrete import Discrete
 from pdd_ref.inputs.joint import as_law, law_from_dict
-from pdd_ref.inputs.law import Law, normal_density
+from pdd_ref.inputs.law import Law, normal_density, slope_at_zero
 from pdd_ref.inputs.laws import Uniform
+from pdd_ref.inputs.layout import Layout, normalized, relative
+from pdd_ref.inputs.scipy_law import ScipyLaw
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -29,7 +32,9 @@ class Truncated(Law, kind="truncated"):
     bounds: tuple[tuple[str, float], ...]
 
     def __new__(cls, law: Any = None, *, lower: float | None = None, upper: float | None = None) -> "Truncated":
-        return object.__new__(_TruncatedDiscrete if law is not None and as_law(law).discrete else cls)
+        parent = None if law is None else as_law(law)
+        special = {Discrete: _TruncatedDiscrete, ScipyLaw: _TruncatedScipy}
+        return object.__new__(next((kind for base, kind in special.items() if isinstance(parent, base)), cls))
 
     def __init__(self, law: Any, *, lower: float | None = None, upper: float | None = None) -> None:
         given = {"lower": lower, "upper": upper}
@@ -94,8 +99,20 @@ class Truncated(Law, kind="truncated"):
         below, above = _between(self._ends[0], z), _between(z, self._ends[1])
         return np.copysign(ndtri(np.minimum(below, above) / self._mass), below - above)
 
+    def slope(self, z: Array) -> Array:
+        parent = self._parent_score(z)
+        return self.law.slope(parent) * (self._mass * normal_density(z) / normal_density(parent))
+
+    def unit(self, parameter: str) -> float:
+        """A bound that hardly matters moves by no more than one normal score of the parent."""
+        if parameter in self.law.parameters:
+            return super().unit(parameter)
+        return min(super().unit(parameter), float(self.law.slope(self._ends[[int(parameter == "upper")]])[0]))
+
     def _flows(self, parameter: str) -> Array:
         """The derivatives of the parent's distribution function at the two bounds."""
+        if parameter not in self.law.parameters and np.isinf(self._ends[int(parameter == "upper")]):
+            raise ValueError(f"{self} has no derivative by {parameter}, which cuts nothing off")
         flows = np.zeros(2)
         for side in np.flatnonzero(np.isfinite(self._ends)):
             end = self._ends[[side]]
@@ -120,13 +137,37 @@ def _between(lower: Array, upper: Array) -> Array:
     return np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
 
 
-class _TruncatedDiscrete(Discrete, Truncated):
-    law: Discrete
-    support, location, quantile = Truncated.support, Law.location, Law.quantile  # type: ignore[assignment]
+class _TruncatedScipy(Truncated):
+    """Its rule is laid out as that of its parent is."""
+
+    law: ScipyLaw
 
     @cached_property
-    def _kept(self) -> Array:
-        return (self.support[0] <= self.law.table[0]) & (self.law.table[0] <= self.support[1])  # type: ignore[return-value]
+    def _layout(self) -> Layout:
+        return Layout(self.offset, self.support)
+
+    def _density(self, offset: Array) -> Array:
+        return self.law.density(offset) / self._mass
+
+    def rule(self) -> tuple[Array, Array]:
+        return normalized(self._layout.rule(self.offset, self._density), self)
+
+    def rule_derivative(self, parameter: str) -> tuple[Array, Array]:
+        def moved(step: float) -> Array:
+            law = self.replace(**{parameter: self.parameters[parameter] + step})
+            return self._layout.rule(law.offset, law._density)
+
+        by_offset, by_weights = slope_at_zero(moved, 2e-4 * self.unit(parameter))
+        return by_offset + (parameter == "loc"), relative(by_weights, self.rule()[1])
+
+
+class _TruncatedDiscrete(Discrete, Truncated):
+    law: Discrete
+    support, location, quantile = Truncated.support, Law.location, Law.quantile
+
+    @cached_property
+    def _kept(self) -> NDArray[np.bool_]:
+        return (self.support[0] <= self.law.table[0]) & (self.law.table[0] <= self.support[1])
 
     @property
     def _mass(self) -> float:

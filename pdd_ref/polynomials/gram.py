@@ -18,6 +18,7 @@ from pdd_ref.polynomials.terms import Terms
 MAX_DENSE_TERMS = 5_000
 REPLICATES = 8
 _POINTS = 2**15  # of each replicate of a sampled matrix
+_STRETCH = 3.0
 
 
 def require_dense(terms: int) -> None:
@@ -57,17 +58,19 @@ class Gram:
         """Independent estimates of a sampled matrix, or the one matrix that is not sampled."""
         if self.exact:
             return [self.matrix]
-        size = len(self.basis.families)
+        size, active = len(self.basis.families), self.basis.terms.active
+        copula = _copula(self.basis.inputs)[np.ix_(active, active)]
+        factor = np.linalg.cholesky(copula)
         if size <= 3 and not any(family.law.discrete for family in self.basis.families.values()):
             z, w = np.polynomial.hermite_e.hermegauss(48)
             grid = np.indices((len(z),) * size).reshape(size, -1).T
-            return [self._integrate(z[grid], (w / w.sum())[grid].prod(axis=1))]
+            return [self._integrate(z[grid] @ factor.T, (w / w.sum())[grid].prod(axis=1))]
         designs = (qmc.Sobol(size, rng=seed, bits=52).random(_POINTS) for seed in range(REPLICATES))
-        return [self._integrate(ndtri(design), np.full(_POINTS, 1 / _POINTS)) for design in designs]
+        tails = [k for k, family in enumerate(self.basis.families.values()) if np.isinf(family.law.support).any()]
+        return [self._integrate(*_widened(ndtri(design) @ factor.T, copula, tails)) for design in designs]
 
-    def _integrate(self, u: Array, weights: Array) -> Array:
+    def _integrate(self, z: Array, weights: Array) -> Array:
         inputs, active = self.basis.inputs, self.basis.terms.active
-        z = u @ np.linalg.cholesky(_copula(inputs)[np.ix_(active, active)]).T
         kept = (np.abs(z) < 8).all(axis=1) | (weights > 1e-30)  # beyond, some of scipy's quantiles give out
         z, weights = z[kept], weights[kept]
         matrix = np.zeros((len(self.basis),) * 2)
@@ -128,6 +131,19 @@ class Gram:
         skewed = self.basis.space == "physical"
         log_std = np.array([law.log_std if skewed and isinstance(law, Lognormal) else 0.0 for law in inputs.laws])
         return self._products.moments(log_std, _copula(inputs))
+
+
+def _widened(z: Array, copula: Array, tails: list[int]) -> tuple[Array, Array]:
+    """Normal scores and their weights, after half of them were stretched, in blocks, along each input of `tails`.
+
+    The square of a polynomial has most of its mean far out in an infinite tail, where a plain sample has few points.
+    """
+    block = 2 ** int(math.log2(len(z) / 2 / len(tails))) if tails else 0
+    for start, k in enumerate(tails):
+        rows = slice(start * block, (start + 1) * block)
+        z[rows] += (_STRETCH - 1) * z[rows, k, None] * copula[k]
+    ratios = np.exp(np.square(z[:, tails]) * (1 - _STRETCH**-2) / 2) / _STRETCH
+    return z, 1 / (len(z) + block * (ratios - 1).sum(axis=1))
 
 
 def _copula(inputs: Inputs) -> Array:

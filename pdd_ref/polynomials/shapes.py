@@ -23,7 +23,7 @@ class Shapes(Polynomials):
     """
 
     def __init__(self, law: Law, nodes: Array, degree: int) -> None:
-        self.law, self.nodes, self.degree, self.order, self.in_scores = law, nodes, degree, len(nodes) - 1, False
+        self.law, self.grid, self.degree, self.order, self.in_scores = law, nodes, degree, len(nodes) - 1, False
         Polynomials(law, degree, "physical")  # refuses a law without the moments
         self._standardize()
         self._nodes, chosen = self.coordinate(nodes), subsets(len(nodes), degree + 1)

@@ -33,13 +33,18 @@ def central_moments(
     exact = [order * degree // 2 for degree in degrees]
     if not (basis.polynomial and integrable):
         return None
-    if max(exact) > MAX_ORDER or math.prod(n + 1 for n in exact) > _MOST_POINTS:
+    if max(exact) > MAX_ORDER:
+        return None
+    # A discrete law whose polynomials lose digits is its own rule.
+    laws = [inputs.laws[i] for i in active]
+    whole = [law.discrete and polynomials(law, n).loss is not None for law, n in zip(laws, exact, strict=True)]
+    if math.prod(law.atoms if own else n + 1 for law, n, own in zip(laws, exact, whole, strict=True)) > _MOST_POINTS:
         return None
 
     def under(law: Inputs) -> Array:
         space = basis.space if law.copula is None else "normal"
         families = [polynomials(law.laws[i], n, space) for i, n in zip(active, exact, strict=True)]
-        rules = [family.gauss() for family in families]
+        rules = [(f._t, f._weights) if own else f.gauss() for f, own in zip(families, whole, strict=True)]
         grid = np.indices([len(t) for t, _ in rules]).reshape(len(rules), -1)
         t = np.array([nodes[at] for (nodes, _), at in zip(rules, grid, strict=True)])
         weights = np.prod([w[at] for (_, w), at in zip(rules, grid, strict=True)], axis=0)

@@ -1,7 +1,7 @@
 """Polynomials orthonormal under the law of one input, and its Gauss rules (Rahman and Ren 2014, section 2.1.2)."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -18,6 +18,9 @@ class Polynomials:
     They obey b[k+1]·ψ_{k+1} = (t − a[k])·ψ_k − b[k]·ψ_{k−1}. Lanczos' method finds a and b on the law's fine discrete
     rule; Hankel matrices of raw moments would fail early. A law of few values gets no more polynomials than it has.
     """
+
+    loss: Array | None = None
+    """For each degree the error of `values`, if it is more than rounding."""
 
     def __init__(self, law: Law, order: int, space: str) -> None:
         self.law, self.order = law, int(min(order, law.atoms - 1))
@@ -53,6 +56,9 @@ class Polynomials:
                 self.b[k + 1] = np.linalg.norm(v)
                 q[k + 1] = v / self.b[k + 1]
         self.a[np.abs(self.a) < 1e-14 * self.b] = 0  # a symmetric law
+        # At a value far from the others the recurrence is unstable, once the polynomials have singled it out.
+        if self.law.discrete and (loss := np.abs(self.values(self._t, q[0]) - q).max(axis=1)).max() > 1e-8:
+            self.loss = loss
 
     def _require_moment(self, power: int, extra: int = 0) -> None:
         """Refuse unless E|ψ_order^power · t^extra| has converged before the ends of the rule."""
@@ -69,7 +75,20 @@ class Polynomials:
             )
 
     def coordinate(self, x: Array) -> Array:
-        return self.law.normal_score(x) if self.in_scores else (x - self.center) / self.spread
+        if not self.in_scores:
+            return (x - self.center) / self.spread
+        for end, inside in self._rounded_ends:
+            x = np.where(x == end, inside, x)
+        return self.law.normal_score(x)
+
+    @cached_property
+    def _rounded_ends(self) -> list[tuple[float, float]]:
+        """The ends of the support that samples reach by rounding, each with a value next to it that has a score."""
+        ends, signs = np.array(self.law.support), np.array([-1.0, 1.0])
+        sizes = np.maximum(np.abs(ends), max(abs(self.law.location), 1e-290))
+        reached = np.flatnonzero(np.isfinite(ends))
+        reached = reached[self.law.quantile(12 * signs[reached]) == ends[reached]]
+        return [(ends[side], ends[side] - signs[side] * 4 * np.spacing(sizes[side])) for side in reached]
 
     def point(self, t: Array) -> Array:
         """The inverse of `coordinate`."""
@@ -109,7 +128,7 @@ class Polynomials:
     def nodes(self) -> Array:
         """Where a model is run: at the Gauss nodes, or at the nearest values of a discrete law."""
         x = np.sort(self.law.snap(self.point(self.gauss()[0])))
-        if not (np.isfinite(x).all() and (np.diff(x) > 0).all()):
+        if not (np.isfinite(t := self.coordinate(x)).all() and (np.diff(t) > 0).all()):
             raise ValueError(f"the {len(x)} Gauss points of {self.law} are not distinct as floats; lower the order")
         return x
 

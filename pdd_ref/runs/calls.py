@@ -1,9 +1,10 @@
 """Calls of a model on pieces of a batch, here or on an executor, each handed back as soon as it ends."""
 
 import math
+import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, NamedTuple
 
@@ -52,8 +53,8 @@ class Outcome(NamedTuple):
 class _Call:
     """Runs where the model does, so that the model's own errors can be told from those of the executor."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, remote: bool = False) -> None:
+        self.model, self.remote = model, remote
 
     def __call__(self, rows: Indices, x: Array) -> Outcome:
         start = time.perf_counter()
@@ -63,14 +64,23 @@ class _Call:
                 rows, result.copy() if isinstance(result, np.ndarray) else result, None, time.perf_counter() - start
             )
         except Exception as error:
-            return Outcome(rows, None, error, time.perf_counter() - start)
+            return Outcome(rows, None, _portable(error) if self.remote else error, time.perf_counter() - start)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, (cloudpickle.dumps(self.model),)  # so that a lambda or a closure reaches another process
 
 
 def _unpack(model: bytes) -> _Call:
-    return _Call(cloudpickle.loads(model))
+    return _Call(cloudpickle.loads(model), remote=True)
+
+
+def _portable(error: Exception) -> Exception:
+    """An error that can be sent to another process. One that cannot would break the whole pool."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
 
 
 class Caller:
@@ -92,7 +102,7 @@ class Caller:
         retries, running, start = deque[Indices](), set[Future[Outcome]](), 0
         try:
             while start < len(rows) or retries or running:
-                finished = []
+                finished: Iterable[Outcome] = []
                 while (start < len(rows) or retries) and not finished and len(running) < 2 * (workers or _IN_FLIGHT):
                     if retries:
                         piece = retries.popleft()
@@ -106,7 +116,7 @@ class Caller:
                         finished = [self._call(piece, points)]
                 if running:
                     done, running = wait(running, return_when=FIRST_COMPLETED)
-                    finished = (future.result() for future in sorted(done, key=lambda f: bool(f.exception())))  # type: ignore[assignment]
+                    finished = (future.result() for future in sorted(done, key=lambda f: bool(f.exception())))
                 for outcome in finished:
                     if outcome.error and len(outcome.rows) > 1:
                         retries.extendleft(np.array_split(outcome.rows, min(len(outcome.rows), 16))[::-1])

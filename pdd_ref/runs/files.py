@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from pdd_ref.checks import Array, labels
 from pdd_ref.inputs.joint import Inputs, as_inputs
-from pdd_ref.runs.runner import nested
+from pdd_ref.runs.runner import RunOptions, nested
 from pdd_ref.tables import Table, read_table, title_key, write_table
 
 FilePath = str | os.PathLike[str]
@@ -44,7 +44,8 @@ def write_points(path: FilePath, fit: Callable[..., Any], inputs: Inputs, **sett
         asked.append(x)
         return np.ones((len(x), len(outputs)))
 
-    fit(recorder, inputs, **settings)
+    # The recorder's values are no runs, and must not reach a cache.
+    fit(recorder, inputs, **{key: value for key, value in settings.items() if key not in RunOptions.__annotations__})
     x = np.concatenate(asked)
     x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
     text = io.StringIO()
@@ -71,7 +72,7 @@ class Runs:
     nested = True
 
     def __init__(self, table: Table, inputs: Inputs, x: Array, y: Array) -> None:
-        self.x, self.y, self._table, self._names = x, y, table, inputs.names
+        self.x, self.y, self._table, self._inputs = x, y, table, inputs
         spread = np.ptp(inputs.quantiles(np.array([[-2.0], [2.0]]).repeat(len(inputs), axis=1)), axis=0) / 4
         self._unit = np.where(spread > 0, spread, np.maximum(np.abs(x).max(axis=0), 1e-300))
         self._tree = KDTree(x / self._unit)
@@ -80,13 +81,18 @@ class Runs:
             raise table.error(again[0], f"a duplicate of the point on line {table.lines[first[same[again[0]]]]}")
 
     def __call__(self, x: Array) -> Array:
+        x = self._inputs.points(x)
         distance, rows = self._tree.query(x / self._unit, p=np.inf, distance_upper_bound=_MATCH)
+        # Where points crowd, as at the foot of a heavy tail, a run must not also stand in for its missing neighbour.
+        order = np.argsort(distance, kind="stable")
+        _, first, same = np.unique(rows[order], return_index=True, return_inverse=True)
+        distance[order[(x[order] != x[order[first[same]]]).any(axis=1)]] = np.inf
         if len(missing := np.flatnonzero(np.isinf(distance))):
             point = ", ".join(
-                f"{name}={value:.12g}" for name, value in zip(self._names[:25], x[missing[0]], strict=False)
+                f"{name}={value:.12g}" for name, value in zip(self._inputs.names[:25], x[missing[0]], strict=False)
             )
             gap, near = self._tree.query(x[missing[0]] / self._unit, p=np.inf)
-            hint = f"; line {self._table.lines[near]} is close, but has too few digits" if gap < 0.05 else ""
+            hint = f"; line {self._table.lines[near]} is close, but has too few digits" if _MATCH <= gap < 0.05 else ""
             raise ValueError(f"{self._table.path} is missing {len(missing)} of the runs, the first at {point}{hint}")
         return self.y[rows]
 

@@ -3,6 +3,7 @@
 import dis
 import functools
 import hashlib
+import inspect
 import sys
 import types
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ def fingerprint(model: object) -> str:
     return hashlib.sha256("\0".join(_parts(model, None, set())).encode(errors="replace")).hexdigest()
 
 
-def _parts(value: Any, module: str | None, seen: set[int]) -> Iterator[str]:
+def _parts(value: Any, module: str | None, seen: set[object]) -> Iterator[str]:
     if isinstance(value, int | float | complex | str | bytes | np.number):
         yield repr(value.item() if isinstance(value, np.number) else value)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -39,30 +40,46 @@ def _parts(value: Any, module: str | None, seen: set[int]) -> Iterator[str]:
             yield from _function(value, None, seen) if module in (None, value.__module__) else [value.__qualname__]
         elif isinstance(method := getattr(value, "__func__", type(value).__call__), types.FunctionType):
             yield from _function(method, getattr(value, "__self__", value), seen)
+        elif hasattr(value, "__wrapped__"):  # as under functools.cache
+            yield from _parts(value.__wrapped__, module, seen)
         else:
             yield getattr(value, "__name__", type(value).__name__)
 
 
-def _function(function: types.FunctionType, owner: object, seen: set[int]) -> Iterator[str]:
-    codes, read, written = [function.__code__], {}, set()
+def _function(function: types.FunctionType, owner: object, seen: set[object]) -> Iterator[str]:
+    codes, written = [function.__code__], set()
+    read: dict[tuple[str, str], None] = {}  # names, each with its scope
     for code in codes:
         for step in dis.get_instructions(code):
             if isinstance(step.argval, types.CodeType):
                 codes.append(step.argval)
-            elif step.opname.startswith("STORE_"):
-                written.add(step.argval)
+            elif step.opname in ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"):
+                written.add((step.argval, step.opname.removeprefix("STORE_")))
             elif step.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR", "LOAD_METHOD"):
-                read[step.argval] = step.opname
+                read[step.argval, step.opname.removeprefix("LOAD_").replace("METHOD", "ATTR")] = None
             constant = step.opname == "LOAD_CONST" and not isinstance(step.argval, types.CodeType | frozenset)
             yield f"{step.opname} {step.argval if constant or step.opcode in dis.hasname else step.arg!r}"
     cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
-    for name, operation in read.items():
-        if name in written:
-            continue
-        if operation == "LOAD_GLOBAL":
+    for name, scope in (key for key in read if key not in written):
+        if scope == "GLOBAL":
             yield from _parts(function.__globals__.get(name), function.__module__, seen)
-        elif operation == "LOAD_DEREF" and name in cells:
+        elif scope == "DEREF" and name in cells:
             yield from _parts(cells[name].cell_contents, None, seen)
-        elif owner is not None:
-            yield from _parts(getattr(owner, "__dict__", {}).get(name), None, seen)
+        elif scope == "ATTR" and owner is not None:
+            yield from _attribute(owner, name, seen)
     yield from _parts((function.__defaults__, tuple((function.__kwdefaults__ or {}).values())), None, seen)
+
+
+def _attribute(owner: object, name: str, seen: set[object]) -> Iterator[str]:
+    """An object's own value, or the code of its method or property, which is not run."""
+    member = inspect.getattr_static(type(owner), name, None)
+    if isinstance(member, property | functools.cached_property):
+        member = member.fget if isinstance(member, property) else member.func
+    if isinstance(member, types.FunctionType):
+        if (id(owner), name) not in seen:
+            seen.add((id(owner), name))
+            yield from _function(member, owner, seen)
+    elif isinstance(member, types.MemberDescriptorType):  # a slot
+        yield from _parts(getattr(owner, name, None), None, seen)
+    else:
+        yield from _parts(inspect.getattr_static(owner, name, None), None, seen)

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
-from pdd_ref.checks import Array, Indices, choice, integer
+from pdd_ref.checks import Array, Indices, integer, labels, nearest, output_labels
 from pdd_ref.runs.cache import Cache
 from pdd_ref.runs.calls import Caller, Model, Outcome
 from pdd_ref.runs.remote import umbridge_model
@@ -61,11 +61,23 @@ def nested(function: F) -> F:
 
 
 class Runner:
-    """Runs a model of (n, N) points, and returns its values as (n, K)."""
+    """Runs a model of (n, N) points, and returns its values as (n, K).
 
-    def __init__(self, model: Model | str, names: Sequence[str], **options: Unpack[RunOptions]) -> None:
-        for key in options:
-            choice("argument", key, RunOptions.__annotations__)
+    `outputs`, the names that a user gave, are checked as early as can be, so that no long job ends in a refusal.
+    """
+
+    def __init__(
+        self,
+        model: Model | str,
+        names: Sequence[str],
+        outputs: Sequence[str] | None = None,
+        /,
+        **options: Unpack[RunOptions],
+    ) -> None:
+        for key in options.keys() - RunOptions.__annotations__.keys():
+            hint = nearest(key, RunOptions.__annotations__)
+            raise ValueError(f"unknown argument {key!r}{hint * hint.endswith('?')}")
+        self._outputs = None if outputs is None else labels("outputs", outputs)
         model = umbridge_model(model) if isinstance(model, str) else model
         if not callable(model):
             raise ValueError(f"model must be a function of an (n, N) array, not {model!r}")
@@ -99,8 +111,9 @@ class Runner:
                             errors.append(error)
                             failures.append((start + rows[0], x[rows[0]], f"raised {type(error).__name__}: {error}"))
                         else:
-                            good.append((start + rows, y))
-                            for k in np.flatnonzero(~np.isfinite(y).all(axis=1)):
+                            finite = np.isfinite(y).all(axis=1)
+                            good += [(start + rows, y)] if finite.any() else []
+                            for k in np.flatnonzero(~finite):
                                 failures.append(
                                     (start + rows[k], x[rows[k]], f"returned {y[k][~np.isfinite(y[k])][0]}")
                                 )
@@ -121,21 +134,31 @@ class Runner:
         values[[row for row, _, _ in failures]] = np.nan
         return values
 
+    def distinct(self, x: Array, *, skip_failed: bool = False) -> Array:
+        """The values at points that may repeat, as those of discrete inputs do. Each runs once."""
+        if len(np.unique(x[:, 0])) == len(x):
+            return self(x, skip_failed=skip_failed)
+        _, first, same = np.unique(x, axis=0, return_index=True, return_inverse=True)
+        kept = np.sort(first)
+        return self(x[kept], skip_failed=skip_failed)[np.searchsorted(kept, first[same])]
+
     def _values(self, x: Array) -> Any:
         """Yield (rows, their values or None, the error or None), from the cache first."""
         rows = np.arange(len(x))
         if self._cache:
-            found, y = self._cache.find(x)
+            found, stored = self._cache.find(x)
             if len(found):
-                yield found, y, None
+                yield found, stored, None
             rows = np.setdiff1d(rows, found)
         with closing(self._caller.outcomes(x, rows)) as outcomes:  # type: ignore[type-var]
-            if getattr(self.model, "nested", False):
+            if getattr(self.model, "nested", False) and len(rows):
                 outcomes = iter([Outcome(rows, self.model(x[rows]), None, 0.0)])
             for rows, result, error, _ in outcomes:
                 y = None if error else self._shaped(result, len(rows))
                 if y is not None and self._cache:
                     self._cache.store(x[rows], y, self.shape or ())
+                if self._outputs is not None and self.shape is not None:
+                    output_labels(self.shape, self._outputs)
                 yield rows, y, error
 
     def _failed(self, failures: list[tuple[Any, Array, str]], among: str) -> FailedRuns:
@@ -160,6 +183,9 @@ class Runner:
         y = np.ma.filled(result, np.nan) if np.ma.is_masked(result) else np.asarray(result)
         if y.dtype.kind not in "biuf":
             raise ValueError(f"the model must return real numbers, not {y.dtype if y.ndim else repr(result)}")
+        y = y.reshape(1) if rows == 1 and not y.ndim else y  # a model may squeeze the values of a single point
+        if y.shape == (rows,) and not np.isfinite(y).any():  # one NaN for a failed run, however many outputs there are
+            return y.reshape(rows, 1)
         expected = f"({rows},) or ({rows}, K)" if self.shape is None else f"{(rows, *self.shape)}, as before"
         if y.ndim not in (1, 2) or len(y) != rows or not y.size or self.shape not in (None, y.shape[1:]):
             raise ValueError(f"the model returned shape {y.shape} for {rows} points; expected {expected}")

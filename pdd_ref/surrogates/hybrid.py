@@ -15,7 +15,7 @@ from pdd_ref.polynomials.terms import proper_subsets
 from pdd_ref.surrogates.polynomial import PolynomialSurrogate, gather
 from pdd_ref.surrogates.surrogate import Origin, Surrogate
 
-_STEP = 1e-30  # an imaginary step carries derivatives through the recursion for the moments
+_STEP = 1e-100  # an imaginary step carries derivatives through the recursion for the moments
 _QUASI_POINTS = 2**17
 
 

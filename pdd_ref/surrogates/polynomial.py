@@ -1,5 +1,6 @@
 """A polynomial surrogate. PDD, GPCE and fits to data differ in how they find its coefficients, and share the rest."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -25,6 +26,12 @@ class PolynomialSurrogate(Surrogate):
         self.basis, self.coefficients = basis, coefficients
         if gram is not None:
             self._gram = gram
+        for i, family in basis.families.items():
+            if family.loss is not None:
+                lost = family.loss[(basis.terms.degrees * (basis.terms.inputs == i)).sum(axis=1)] @ np.abs(coefficients)
+                if (lost > 1e-6 * np.linalg.norm(coefficients[1:], axis=0) + 1e-12 * np.abs(coefficients[0])).any():
+                    message = f"the polynomials of order {family.order} of {family.law} lose digits; lower the order"
+                    warnings.warn(message, stacklevel=3)
 
     def components(self, x: ArrayLike) -> dict[str, Array]:
         """The ANOVA components at the points x, by subset of the inputs ("x1", "x1,x2"). With `mean` they sum to y.
@@ -69,6 +76,11 @@ class PolynomialSurrogate(Surrogate):
         """Rahman and Ren (2014), section 2.2.1."""
         c = self._centered
         variance = (c * (c if self.inputs.copula is None else self._gram.matrix @ c)).sum(axis=0)
+        if self.inputs.copula is not None and len(matrices := self._gram.replicates) > 1:
+            error = np.std([(c * (matrix @ c)).sum(axis=0) for matrix in matrices], axis=0) / np.sqrt(len(matrices) - 1)
+            if (rough := error > 0.01 * variance).any():
+                message = "the surrogate's variance is sampled under these dependent inputs, with a standard error of "
+                warnings.warn(f"{message}{(error[rough] / variance[rough]).max():.0%}", stacklevel=4)
         return np.array([self.coefficients[0] - c[0], np.maximum(variance, 0)])
 
     def _moments(

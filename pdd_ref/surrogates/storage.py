@@ -37,9 +37,7 @@ def save(surrogate: Surrogate, path: str | os.PathLike[str]) -> None:
         "space": basis.space,
     }
     if isinstance(basis, ShapeBasis):
-        header["shapes"] = [
-            {"input": i, "nodes": s.nodes.tolist(), "degree": s.degree} for i, s in basis.shapes.items()
-        ]
+        header["shapes"] = [{"input": i, "nodes": s.grid.tolist(), "degree": s.degree} for i, s in basis.shapes.items()]
     arrays: dict[str, Any] = {
         "header": np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8),
         "term_inputs": basis.terms.inputs,

@@ -11,24 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pdd_ref.checks import Array, integer, labels
+from pdd_ref.checks import Array, Labels, integer, output_labels
 from pdd_ref.inputs.joint import Inputs, Parameter
-from pdd_ref.inputs.laws import Constant
 from pdd_ref.runs.runner import Model, Runner, RunOptions
-
-Labels = tuple[str, ...] | tuple[int, ...] | None
-
-
-def output_labels(shape: tuple[int, ...], names: Sequence[str] | None) -> Labels:
-    """Labels of a model that returns `shape` a point: None for a plain number, else the names or 0 … K − 1."""
-    if names is None:
-        return tuple(range(shape[0])) if shape else None
-    known = labels("outputs", names)
-    if shape != (len(known),):
-        raise ValueError(
-            f"outputs={list(known)} does not fit a model that returns {f'(n, {shape[0]})' if shape else '(n,)'}"
-        )
-    return known
 
 
 @dataclass(frozen=True)
@@ -163,7 +148,7 @@ class Surrogate(ABC):
     def _check_parameters(self, parameters: Sequence[Parameter]) -> None:
         """Refuse a derivative that the surrogate knows nothing about."""
         for parameter in parameters:
-            if any(isinstance(self.inputs.laws[i], Constant) for i in parameter.inputs):
+            if any(self.inputs.laws[i].atoms == 1 for i in parameter.inputs):
                 raise ValueError(
                     f"the surrogate was fitted at one value of {parameter.label}, so it has no derivative by it; "
                     "differentiate the model with sensitivity='finite_difference'"

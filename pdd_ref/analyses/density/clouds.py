@@ -50,15 +50,37 @@ class Clouds:
 
 @lru_cache(maxsize=1)
 def _normal_scores(n: int) -> np.ndarray:
-    return special.ndtri((np.arange(n) + 0.5) / n).astype(np.float32)
+    levels = np.arange(0.5, n)
+    levels /= n
+    return special.ndtri(levels, out=levels).astype(np.float32)
+
+
+def _ranking(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order of the values, and whether each in that order lies below the next.
+
+    `argsort` leaves the cache at every step of a large sample. So each value carries its row in its last bits through a
+    plain sort, and only the neighbours that agree in all other bits are compared again.
+    """
+    n, last = len(values), (1 << len(values).bit_length()) - 1
+    keys = (values + 0.0).view(np.int64)  # adding zero turns −0 into 0
+    for start in range(0, n, _CHUNK):
+        chunk = keys[start : start + _CHUNK]
+        chunk[:] = chunk & ~last | np.arange(start, start + len(chunk))
+    keys.view(float).sort()
+    rises = np.empty(n - 1, dtype=bool)
+    for start in range(0, n, _CHUNK):
+        rises[start : start + _CHUNK] = np.diff(keys[start : start + _CHUNK + 1] & ~last)
+    keys &= last
+    close = np.flatnonzero(~(np.append(rises, True) & np.append(True, rises)))
+    exact = values[keys[close]]
+    order = np.argsort(exact)
+    keys[close], rises[close[:-1]] = keys[close[order]], np.diff(exact[order]) > 0
+    return keys, rises
 
 
 def scores(values: np.ndarray) -> Scores:
     """Normal scores of the ranks. Ties share their middle rank, which leaves a gap on both sides of an atom."""
-    n, values = len(values), np.ascontiguousarray(values)
-    order = np.argsort(values)
-    ordered = values[order]
-    rises = ordered[1:] != ordered[:-1]
+    n, (order, rises) = len(values), _ranking(np.asarray(values, dtype=float))
     normal = np.empty(n, np.float32)
     if rises.all():
         normal[order] = _normal_scores(n)
@@ -93,22 +115,36 @@ def _regression(target: np.ndarray, cell: np.ndarray, shape: tuple[int, ...]) ->
     return fits.mean(axis=0).astype(np.float32)
 
 
-def _local_mean(target: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> np.ndarray:
-    """The regression of `target` on the inputs, interpolated linearly at each row."""
-    table = _regression(target[:_FITTED], cell[:_FITTED], (bins,) * len(position))
+def _cell(position: np.ndarray, bins: int) -> np.ndarray:
+    return np.ravel_multi_index(tuple(position.astype(np.intp)), (bins,) * len(position))
+
+
+def _interpolated(table: np.ndarray, position: np.ndarray) -> np.ndarray:
     if len(position) == 2:
         return ndimage.map_coordinates(table, position - 0.5, order=1, mode="nearest")
-    slopes = np.diff(table, append=table[-1])  # the same, several times faster
-    chunks = np.array_split(position[0] - 0.5, 1 + len(target) // _CHUNK)
-    return np.concatenate([table[i := at.astype(np.intp)] + (at - np.floor(at)) * slopes[i] for at in chunks])
+    slopes, at = np.diff(table, append=table[-1]), position[0] - 0.5  # the same, several times faster
+    return table[i := at.astype(np.intp)] + (at - np.floor(at)) * slopes[i]
 
 
-def _local_frame(z: np.ndarray, y: np.ndarray, position: np.ndarray, cell: np.ndarray, bins: int) -> list[np.ndarray]:
-    """The local mean and spread of y at each row."""
-    mean = np.linalg.lstsq(z @ z.T, z @ y, rcond=1e-4)[0] @ z
-    mean += _local_mean(y - mean, position, cell, bins)
-    distance = np.abs(y - mean) * np.float32(np.sqrt(np.pi / 2))
-    return [mean, np.maximum(_local_mean(distance, position, cell, bins), 0.05 * distance.mean() + 1e-6)]
+class _Frame:
+    """The local mean and spread of y, as functions of the inputs."""
+
+    def __init__(self, z: np.ndarray, y: np.ndarray, bins: int) -> None:
+        position, shape = _position(z, bins), (bins,) * len(z)
+        cell = _cell(position, bins)
+        self.slopes = np.linalg.lstsq(z @ z.T, z @ y, rcond=1e-4)[0]
+        residual = y - self.slopes @ z
+        self.means = _regression(residual, cell, shape)
+        residual -= _interpolated(self.means, position)
+        distance = np.abs(residual) * np.float32(np.sqrt(np.pi / 2))
+        self.spreads, self.least = _regression(distance, cell, shape), 0.05 * distance.mean() + 1e-6
+        spread = np.maximum(_interpolated(self.spreads, position), self.least)
+        self.unresolved = _is_unresolved(z[:, :_WALK], residual[:_WALK] / spread[:_WALK])
+        self.needed = np.log(spread).mean() < -0.05  # a weak effect is smooth as it is
+
+    def __call__(self, z: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = np.tensordot(self.slopes, z, axes=1) + _interpolated(self.means, position)
+        return mean, np.maximum(_interpolated(self.spreads, position), self.least)
 
 
 def _is_unresolved(z: np.ndarray, residual: np.ndarray) -> bool:
@@ -132,33 +168,31 @@ def count(inputs: list[Scores], output: Scores, *, conditional: bool = False) ->
     With `conditional`, outputs are exchanged only between neighbours in the first input. The second cloud then has
     the law of y given that input alone, as the conditional index of Proposition 6 asks.
     """
-    z, y = np.array([s.normal for s in inputs]), output.normal
+    z, y = np.array([s.normal for s in inputs]) if inputs[1:] else inputs[0].normal[None], output.normal
     n, bins = len(y), _bins(len(y), len(inputs))
     if len(z) == 2 and max(s.tie_probability for s in inputs) < _ATOMIC:
         z[1] -= (z[0] @ z[1]) / (z[0] @ z[0]) * z[0]
         z[1] /= max(z[1].std(), 1e-3)
-    position = _position(z, bins)
-    cell = np.ravel_multi_index(tuple(position.astype(np.intp)), (bins,) * len(z))
-    mean, spread, unresolved = np.zeros_like(y), np.ones_like(y), False
-    if output.tie_probability < _ATOMIC:  # a moving frame would smear the atoms
-        frame = _local_frame(z, y, position, cell, bins)
-        unresolved = _is_unresolved(z[:, :_WALK], (y[:_WALK] - frame[0][:_WALK]) / frame[1][:_WALK])
-        if np.log(frame[1][:_FITTED]).mean() < -0.05:  # a weak effect is smooth as it is
-            mean, spread = frame
+    # A moving frame would smear the atoms.
+    frame = _Frame(z[:, :_FITTED], y[:_FITTED], bins) if output.tie_probability < _ATOMIC else None
 
     if conditional:
         order = np.argsort(z[0].reshape(PARTS, -1), kind="stable") + np.arange(0, n, n // PARTS)[:, None]
         rows = order.reshape(PARTS, -1, GROUP).transpose(0, 2, 1).ravel()
-        y, mean, spread, cell = y[rows], mean[rows], spread[rows], cell[rows]
-    y, mean, spread, cell = (a.reshape(PARTS, GROUP, -1) for a in (y, mean, 2.5 * spread, cell * bins))
+        z, y = z[:, rows], y[rows]
+    z, y = z.reshape(len(z), PARTS, GROUP, -1), y.reshape(PARTS, GROUP, -1)
     counts = np.zeros((2, PARTS, bins ** (len(z) + 1)), np.float32)
     kept: list[list[np.ndarray]] = [[] for _ in range(GROUP)]
-    for part, start, exchange in product(range(PARTS), range(0, y.shape[-1], _CHUNK), range(GROUP)):
+    for part, start in product(range(PARTS), range(0, y.shape[-1], _CHUNK)):
         some = part, slice(None), slice(start, start + _CHUNK)
-        height = 2.5 * np.arcsinh((np.roll(y[some], exchange, axis=0) - mean[some]) / spread[some])  # draws tails in
-        cells = cell[some] + _position(height, bins).astype(np.intp)
-        counts[min(exchange, 1), part] += np.bincount(cells.ravel(), minlength=counts.shape[-1])
-        kept[exchange].append(cells[:, :: 1 + n // 250_000].copy())
+        position = _position(z[:, *some], bins)
+        mean, spread = frame(z[:, *some], position) if frame and frame.needed else (0.0, 1.0)
+        cell, spread = _cell(position, bins) * bins, 2.5 * spread
+        for exchange in range(GROUP):
+            height = 2.5 * np.arcsinh((np.roll(y[some], exchange, axis=0) - mean) / spread)  # draws tails in
+            cells = cell + _position(height, bins).astype(np.intp)
+            counts[min(exchange, 1), part] += np.bincount(cells.ravel(), minlength=counts.shape[-1])
+            kept[exchange].append(cells[:, :: 1 + n // 250_000].copy())
     counts[1] /= GROUP - 1
     cells = np.array([np.hstack(chunks) for chunks in kept])
-    return Clouds(counts.reshape(2, PARTS, *[bins] * (len(z) + 1)), cells, n // GROUP, unresolved)
+    return Clouds(counts.reshape(2, PARTS, *[bins] * (len(z) + 1)), cells, n // GROUP, bool(frame and frame.unresolved))

@@ -16,10 +16,10 @@ from pdd_ref.analyses.density.kernel import kernel_indices
 from pdd_ref.analyses.density.subsets import Subset, Subsets, resolve_subsets
 from pdd_ref.analyses.sampling import Sampler
 from pdd_ref.analyses.subject import Subject
-from pdd_ref.checks import Array, choice, finite_array, integer, labels, seed_sequence, within_limit
+from pdd_ref.checks import Array, choice, finite_array, integer, labels, output_labels, seed_sequence, within_limit
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.runs.runner import Model, RunOptions
-from pdd_ref.surrogates.surrogate import Surrogate, output_labels
+from pdd_ref.surrogates.surrogate import Surrogate
 
 METHODS = ("extrapolated", "kernel")
 DEFAULT = ("total_variation", "kullback_leibler", "hellinger")
@@ -114,7 +114,7 @@ def f_indices_from_sample(
     x, y
         (n, N) points and their (n,) or (n, K) values, in any order. Either may be discrete, and y may be noisy.
     names
-        Of the columns of x; by default x1 … xN.
+        Of the columns of x; by default those of a table, or x1 … xN.
     seed
         Shuffles the rows.
 
@@ -124,7 +124,11 @@ def f_indices_from_sample(
     >>> f_indices_from_sample(x, x[:, 0] > 0, divergences="total_variation")["value"].values.round(1)
     array([[1., 0.]])
     """
-    points, values = finite_array("x", x), finite_array("y", y)
+    titles = list(getattr(x, "columns", ()))
+    if titles and all(isinstance(title, str) for title in titles):
+        names = titles if names is None else labels("names", names)
+        x = x[list(names)] if set(names) <= set(titles) else x  # type: ignore[index,call-overload]
+    points, values = finite_array("x", x, copy=False), finite_array("y", y, copy=False)
     if points.ndim != 2 or values.ndim not in (1, 2) or len(values) != len(points) or not points.size * values.size:
         raise ValueError(f"x and y must have shapes (n, N) and (n,) or (n, K), not {points.shape} and {values.shape}")
     n = integer("the number of rows of x", len(points), least=MIN_SAMPLES, most=MAX_SAMPLES)

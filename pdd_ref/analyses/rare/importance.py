@@ -105,7 +105,7 @@ def sample_rare(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
     """Each rare probability of the event from `samples` points of its own, and the common ones from one count."""
     subject, samples = sampler.subject, integer("samples", sampler.samples, least=MIN_SAMPLES)
     for parameter in subject.parameters if sensitivity == "score" else ():
-        subject.inputs.score(np.zeros((1, len(subject.inputs))), parameter)  # refuse before the model runs
+        subject.inputs.ends(parameter)  # refuse before the model runs
     rng = np.random.default_rng(sampler.seed)
     y = subject(subject.inputs.from_normal(rng.standard_normal((200, len(subject.inputs)))))
     samples -= len(y)

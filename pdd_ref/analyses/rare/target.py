@@ -63,12 +63,11 @@ class Target:
         self.moved = [
             self.inputs.moved(p, sign * h) for p, h in zip(by_differences, self.steps, strict=True) for sign in (1, -1)
         ]
-        origin = np.zeros((1, len(self.inputs)))
-        self.ends = list(dict.fromkeys((i, end) for p in by_score for i, end, _ in self.inputs.score(origin, p).ends))
+        self.ends = list(dict.fromkeys(end for parameter in by_score for end in self.inputs.ends(parameter)))
         self.end_means = [_end_means(self.inputs, parameter) for parameter in by_score]
-        # Beyond this score a bounded input is at its end to rounding, and a copula's score loses its digits.
-        bounded = np.isfinite([law.support for law in self.inputs.laws]).any(axis=1)
-        self.reach = np.where(bounded & (self.inputs.copula is not None), 7.0, np.inf)
+        # Under a copula the weights of a point and of a moving end grow as 1/φ(z), and further out they cannot cancel.
+        self.reach = np.full(len(self.inputs), np.inf)
+        self.reach[[i for i, _ in self.ends if self.inputs.copula is not None]] = 7.0
 
     def regions(self, most: int) -> list[Region]:
         """A series system is searched in up to `most` pieces, so that no output hides behind another."""
