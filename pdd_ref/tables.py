@@ -178,7 +178,7 @@ def read_table(
     text = read_text(path) if text is None else text
     titles = {**(aliases or {}), **{name: name for name in (*required, *optional)}}
     skip, delimiter, header, places = _find_header(path, text, required, titles, headerless)
-    rows, lines = [], []
+    rows, lines = list[list[str]](), list[int]()
     for line, cells in _rows(path, text, skip, delimiter):
         if cells == header and skip:  # files joined end to end
             continue

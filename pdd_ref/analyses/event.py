@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import beta
 
 from pdd_ref.analyses.expectation import expectations
@@ -58,7 +59,8 @@ def count_hits(sampler: Sampler, event: Event, sensitivity: str) -> Estimates:
     # A sample without a hit, or without a miss, does not prove 0 ± 0: the errors are at least those of a single one.
     odd = np.clip(hits, 1, n - 1)
     one_hit = np.array([1 / inputs.unit(parameter) for parameter in parameters]) / n
-    one_hit /= 2 * step if sensitivity == "finite_difference" else 1
+    # Such a hit lies at a reliability index β, where the score of a spread is about β² units.
+    one_hit *= 1 / (2 * step) if sensitivity == "finite_difference" else max(ndtri(1 / n) ** 2, 1)
     gradient_error = np.where(gradient_error > 0, gradient_error, one_hit[:, None])
     thresholds = len(event.thresholds)
     flat = {

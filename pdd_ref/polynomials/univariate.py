@@ -169,7 +169,10 @@ class Polynomials:
                 score = self.law.score(SCORES, parameter)
             lost = ~np.isfinite(score)  # some of scipy's quantiles give out in the far tails
             if np.square(self.values(SCORES, np.sqrt(WEIGHTS))[-1, lost]).sum() > 1e-9:
-                raise ValueError(f"the score of {self.law} by {parameter} cannot be computed far enough into its tails")
+                raise ValueError(
+                    f"the score of {self.law} by {parameter} cannot be computed far enough into its tails; "
+                    "lower the order, or use method='monte_carlo'"
+                )
             return 0.0, np.where(lost, 0.0, score)
         by_value, by_log_weight = self.law.rule_derivative(parameter)
         return by_value[self._used] / self.spread, by_log_weight[self._used]

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -49,16 +50,27 @@ class Factors:
             [sparse.csr_array((c[columns], columns, starts), shape) for c in shares], format="csr"
         )
 
-    def __call__(self, x: Array) -> Array:
-        y, chunk = np.empty((len(self.mean), len(x))), max(2**18 // max(self.sums.shape), 64)
+    def _quotients(self, x: Array) -> Iterator[tuple[slice, Array]]:
+        """The q_v as (K, subset, point), for one chunk of the points after another."""
+        chunk = max(2**18 // max(self.sums.shape), 64)
         for start in range(0, len(x), chunk):
-            part = x[start : start + chunk]
-            q = (self.sums @ self.basis(part).T).reshape(len(self.mean), len(self.exponents), len(part))
+            part = x[rows := slice(start, start + chunk)]
+            yield rows, (self.sums @ self.basis(part).T).reshape(len(self.mean), len(self.exponents), len(part))
+
+    def has_poles(self) -> bool:
+        """Whether a divisor passes through zero within the bulk of the inputs."""
+        divisors = self.exponents < 0
+        x = self.basis.inputs.quasi_sample(1024, seed=0) if divisors.any() else np.zeros(0)
+        return any((q[:, divisors] <= 0).any() for _, q in self._quotients(x))
+
+    def __call__(self, x: Array) -> Array:
+        y = np.empty((len(self.mean), len(x)))
+        for rows, q in self._quotients(x):
             if self.interactions <= 1:
-                y[:, start : start + chunk] = q.prod(axis=1)
+                y[:, rows] = q.prod(axis=1)
             else:  # in logarithms, since the factors of each size alone may overflow
                 sign = np.sign(q[:, self.exponents % 2 == 1]).prod(axis=1)
-                y[:, start : start + chunk] = sign * np.exp(self.exponents @ np.log(np.maximum(np.abs(q), 1e-300)))
+                y[:, rows] = sign * np.exp(self.exponents @ np.log(np.maximum(np.abs(q), 1e-300)))
         return y.T * self.mean
 
 
@@ -85,6 +97,12 @@ class HybridSurrogate(Surrogate):
         self.additive, self.factors = additive, Factors(additive)
         self.weights = weights
         """α, β and the level, as (3, K)."""
+        if weights[1].any() and self.factors.has_poles():
+            warnings.warn(
+                "the factorized PDD has poles where the inputs are likely to fall, so its moments mean nothing; use "
+                "interactions=1 or fit_pdd, or add a constant to the model",
+                stacklevel=3,
+            )
 
     @property
     def alpha(self) -> Any:

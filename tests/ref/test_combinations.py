@@ -157,3 +157,18 @@ def test_a_run_does_not_stand_in_for_a_close_one_that_is_missing(tmp_path):
     np.savetxt(tmp_path / "runs", np.c_[x, np.log(x)], header="x1 y", comments="")
     with pytest.raises(ValueError, match="missing 1 of the runs"):
         pdd.fit_pdd(pdd.read_runs(tmp_path / "runs", inputs), inputs, **settings)
+
+
+def test_errors_of_a_sample_without_failures_cover_the_gradient():
+    inputs, wrt = pdd.Independent([pdd.Normal(mean=3.5, std=1)]), ["x1.mean", "x1.std"]
+    results = [pdd.failure_probability(first, inputs=inputs, wrt=wrt, samples=3000, seed=seed) for seed in range(20)]
+    errors = np.array([result["gradient_std_error"] for result in results if result["value"] == 0])
+    assert len(errors) > 3 and (np.array([1, 3.5]) * stats.norm.pdf(3.5) < 2 * errors).all()
+
+
+def test_poles_of_the_factorized_form_are_announced(recwarn):
+    inputs = pdd.Independent([pdd.Normal(mean=1, std=0.5)] * 4)
+    pdd.fit_factorized_pdd(lambda x: x.sum(axis=1) ** 2 + 20, inputs, interactions=2, order=2)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="has poles"):
+        pdd.fit_factorized_pdd(lambda x: x.sum(axis=1) ** 2 - 8, inputs, interactions=2, order=2)
