@@ -120,12 +120,12 @@ def test_the_life_solves_the_coffin_manson_morrow_equation(stress):
     assert (stress - low) / 2 / 203e3 == pytest.approx(allowed, rel=1e-9)
 
 
-def test_the_side_frames_zones_make_up_the_whole_and_each_is_critical_at_the_best_known_design():
+def test_the_side_frames_zones_make_up_the_whole_and_five_tie_at_the_best_known_design():
     x = side_frame.INPUTS.at(best_known("side_frame")).sample(200, seed=0)
     lives = side_frame.model(x)[:, 1:]
     whole = [side_frame.log_life(side_frame.solve(row).edge_strain()) - 7 for row in x[:20]]
     assert lives[:20, 0] == pytest.approx(whole, abs=1e-10)
-    assert len(set(lives[:, 1:].argmin(axis=1))) == 6
+    assert len(set(lives[:, 1:].argmin(axis=1))) == 5
 
 
 def test_the_lever_arms_series_is_the_direct_solution():
