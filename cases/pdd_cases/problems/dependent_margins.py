@@ -78,7 +78,10 @@ CASES = [
             closed_form,
             partial(polynomial_moments, quantities=with_sensitivities(["mean", "variance"], LOGNORMAL_WRT)),
         ],
-        known=[Method("pdd(interactions=2,order=2)", reproduced), Method("gpce(order=2)", reproduced)],
+        known=[
+            Method("pdd(interactions=2,order=2)", partial(reproduced, quantities=("moments",))),
+            Method("gpce(order=2)", reproduced),
+        ],
     ),
     Case(
         name="dependent_copula",
@@ -89,6 +92,9 @@ CASES = [
         model=margin,
         inputs=Inputs(MARGINALS, [[1, -0.5], [-0.5, 1]], "gaussian_copula"),
         truth=[conditioned],
-        suggested=[Suggestion("pdd(interactions=1,order=1)")],
+        suggested=[
+            Suggestion("pdd(interactions=1,order=1)", ["mean", "variance", "probabilities"]),
+            Suggestion("pdd(interactions=1,order=1)+finite_difference", ["moments"]),
+        ],
     ),
 ]
