@@ -127,6 +127,8 @@ def _parsed(method: str) -> MethodName:
 
 def setting(method: str, key: str) -> int | float | str | None:
     """What the name of a method sets `key` to, in its fit or else in an analysis."""
+    if key not in method:  # a sheet may hold 100,000 free labels
+        return None
     name = _parsed(method)
     return next((settings[key] for settings in (name.settings, *name.analyses.values()) if key in settings), None)
 

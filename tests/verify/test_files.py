@@ -66,6 +66,16 @@ def test_a_bad_row_is_named(save, rows, message):
         check(save(f"case,quantity,value,std_error,method\n{rows}\n"))
 
 
+def test_json_in_columns_and_a_pair_in_either_order(save):
+    columns = {"case": "ishigami", "quantity": ["mean", "sobol_second[x3,x1]"], "value": [3.6, 0.2437]}
+    results = check(save(json.dumps(columns), "sheet.json"))
+    assert answered(results, "quantity", "verdict") == [("mean", "fail"), ("sobol_second[x1,x3]", "pass")]
+    with pytest.raises(ValueError, match="std_error has 1 entries, and value has 2"):
+        check(save(json.dumps(columns | {"std_error": [0.1]}), "sheet.json"))
+    with pytest.raises(ValueError, match="has no quantity 'std'; it has mean, variance"):
+        check(save(json.dumps(columns | {"quantity": ["mean", "std"]}), "sheet.json"))
+
+
 def test_json_sheets(save, tmp_path):
     entry = {"Case": CUBIC, "quantity": "mean", "value": 475.125, "std_error": None, "evaluations": 1000}
     for document in ([entry], entry, {"format": 1, "results": [entry]}):

@@ -149,6 +149,7 @@ def test_costs_go_to_the_method_that_was_measured():
         ({"variance": 7}, "standard deviation, not the variance"),
         ({"variance": 10049}, "matches moment[2]"),
         ({"variance": 98}, "a factor of 2"),
+        ({"variance": 0.049}, "a factor of 1/1000"),
         ({"d(mean)/d(*.std)": 7}, "the sign is wrong; only sensitivities fail, those by std"),
         ({"d(mean)/d(*.mean)": 1}, "a factor of 1/N"),
         ({"d(mean)/d(*.mean)": 3.9, "d(mean)/d(*.std)": -9.1}, "constant factor of 1.3; only sensitivities fail"),
@@ -164,6 +165,20 @@ def test_a_failure_names_its_pattern(wrong, pattern):
     rows = graded({name: q.value for name, q in CASE.quantities.items()} | wrong)
     assert {row["quantity"] for row in rows if row["verdict"] == "fail"} == set(wrong)
     assert all(pattern in describe(row) for row in rows if row["verdict"] == "fail")
+
+
+def test_a_value_paired_with_its_error_is_not_graded_as_two_estimates():
+    (row,) = graded({"mean": (100, 0.1)})
+    assert (row["verdict"], "Estimate(value, std_error" in row["note"]) == ("error", True)
+
+
+@pytest.mark.parametrize(
+    ("extra", "graded_on"),
+    [("points=3,reduction=1,space=physical", "conformance"), ("points=4", "accuracy"), ("reduction=2", "accuracy")],
+)
+def test_a_default_that_is_spelt_out_leaves_a_method_known(extra, graded_on):
+    (row,) = graded({"mean": Estimate(100, method=f"{KNOWN[:-1]},{extra})")})
+    assert (row["graded_on"], row["verdict"]) == (graded_on, "fail" if graded_on == "conformance" else "pass")
 
 
 def test_no_pattern_is_made_up():

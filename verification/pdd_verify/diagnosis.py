@@ -9,8 +9,8 @@ from pdd_cases import Case, QuantityName, parse_quantity
 from pdd_verify.rule import SIGMAS, Row
 from pdd_verify.spelling import call_key
 
-_FACTORS = {"2": 2.0, "√2": math.sqrt(2), "√(2π)": math.sqrt(2 * math.pi), "4": 4.0, "10": 10.0, "100": 100.0}
-_FACTORS |= {"1000": 1000.0} | {f"1/{name}": 1 / factor for name, factor in _FACTORS.items()}
+_FACTORS = {"2": 2.0, "√2": math.sqrt(2), "√(2π)": math.sqrt(2 * math.pi), "4": 4.0, "10": 10, "100": 100, "1000": 1000}
+_FACTORS |= {f"1/{name}": 1 / factor for name, factor in _FACTORS.items()}
 _FAMILY_NAMES = {"sobol": "Sobol indices", "f_indices": "f-indices"}
 _SHARP = 1e-3  # among many candidates one is near by chance, so a single value must match this well, noise included
 

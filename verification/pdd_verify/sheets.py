@@ -26,7 +26,7 @@ MAX_ROWS, MAX_CASES, MAX_NAME = 250_000, 1_000, 300
 REQUIRED = ("case", "quantity", "value")
 OPTIONAL = ("std_error", "method", "evaluations", "seconds", "reported")
 # An error bar under a title that went unnoticed would turn a pass into a fail.
-_ALIASES = dict.fromkeys(["standard error", "stderr", "se"], "std_error")
+_ALIASES = dict.fromkeys(["standard error", "stderr", "se", "sem"], "std_error") | {"methods": "method"}
 _FLAGS = dict.fromkeys(["", "0", "no", "n", "false", "f"], False) | dict.fromkeys(["1", "yes", "y", "true", "t"], True)
 
 
@@ -90,7 +90,7 @@ def _json_table(path: str, text: str, decimal: str | None) -> Table:
     if isinstance(document, dict):
         if document.get("format", FORMAT) not in range(FORMAT + 1):
             raise ValueError(f"{path} has format {document['format']}, and this pdd-ref reads up to {FORMAT}")
-        document = document.get("results", [document])  # MATLAB writes a list of one as the object itself
+        document = document.get("results", _by_row(path, document))
     if not isinstance(document, list) or not document:
         raise ValueError(f"{path} must hold a list of objects with the keys {', '.join(REQUIRED)}")
     if len(document) > MAX_ROWS:
@@ -101,6 +101,18 @@ def _json_table(path: str, text: str, decimal: str | None) -> Table:
         entry.setdefault("reported", entry.get("verdict") == "reported")
     columns = {name: [_cell(entry.get(name)) for entry in document] for name in REQUIRED + OPTIONAL}
     return Table(path, columns, list(range(1, len(document) + 1)), decimal=decimal, unit="entry")
+
+
+def _by_row(path: str, entry: dict[str, Any]) -> list[dict[str, Any]]:
+    """MATLAB writes a list of one as the object itself, and a table may come as an object of columns."""
+    if not isinstance(entry.get("value"), list) or not entry["value"]:
+        return [entry]
+    size, known = len(entry["value"]), [name for name in REQUIRED + OPTIONAL if name in entry]
+    columns = [entry[name] if isinstance(entry[name], list) else [entry[name]] * size for name in known]
+    for name, column in zip(known, columns, strict=True):
+        if len(column) != size:
+            raise ValueError(f"{path}: {name} has {len(column)} entries, and value has {size}")
+    return [dict(zip(known, cells, strict=True)) for cells in zip(*columns, strict=True)]
 
 
 def _cell(value: Any) -> str:
@@ -129,7 +141,8 @@ def _answers(table: Table, own: list[Case]) -> dict[Case, list[Answer]]:
         case = cases[name]
         quantities, methods = spellers[case]
         if not (quantity := quantities.find(given[:MAX_NAME])):
-            raise table.error(row, f"{case.name} has no quantity {given[:80]!r}{quantities.hint(given)}")
+            hint = quantities.hint(given) or f"; it has {', '.join(list(case.quantities)[:3])}, …: see pdd-ref cases"
+            raise table.error(row, f"{case.name} has no quantity {given[:80]!r}{hint}")
         if len(label) > MAX_NAME:
             raise table.error(row, f"the method's name is longer than the limit of {MAX_NAME} characters")
         method = methods.find(label) or label

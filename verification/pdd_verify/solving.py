@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +124,10 @@ def collect(case: Case, problem: Problem, returned: Any, seconds: float) -> Outc
     outcome, totals = Outcome([]), (problem.model.evaluations, seconds)
     for key, given in returned.items():
         name = quantities.find(str(key))
-        if name:
+        if name and isinstance(given, tuple) and len(given) == 2 and all(isinstance(one, Real) for one in given):
+            note = "a pair of numbers is ambiguous: give Estimate(value, std_error=...), or a list of estimates"
+            outcome.answers.append(Answer(name, note=note, error=True))
+        elif name:
             for item in given if isinstance(given, list | tuple) else [given]:
                 outcome.answers.append(_answer(name, item, methods, problem._costs, totals))
         elif isinstance(quantity_key(str(key)), QuantityName):

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import pdd_cases
 from pdd_cases.grammar import nearest
@@ -16,7 +17,8 @@ def _plain(name: str) -> str:
 def quantity_key(name: str) -> Hashable:
     """What all spellings of a quantity share: ``CDF[4e2]`` is ``cdf[400]``, and ``Sobol first[x1]`` is known too."""
     with suppress(ValueError):
-        return pdd_cases.parse_quantity(_plain(re.sub(r"(?<=[A-Za-z])\s+(?=[A-Za-z])", "_", name)))
+        parts = pdd_cases.parse_quantity(_plain(re.sub(r"(?<=[A-Za-z])\s+(?=[A-Za-z])", "_", name)))
+        return replace(parts, argument=tuple(sorted(parts.argument))) if isinstance(parts.argument, tuple) else parts
     return _plain(name)
 
 
@@ -26,8 +28,15 @@ def call_key(name: str) -> Hashable:
     with suppress(ValueError):
         call = pdd_cases.parse_method(re.sub("['\"]", "", _plain(words)).removeprefix("fit_"))
         analyses = frozenset((name, frozenset(settings.items())) for name, settings in call.analyses.items())
-        return call.fit, frozenset(call.settings.items()), analyses
+        return call.fit, frozenset(call.settings.items() - _defaults(call)), analyses
     return _plain(name)
+
+
+def _defaults(call: pdd_cases.MethodName) -> set[tuple[str, object]]:
+    """Settings that change nothing. Spelling one out must not turn a known method into a free label."""
+    if not call.fit.endswith("pdd") or not isinstance(order := call.settings.get("order"), int):
+        return {("space", "physical")}
+    return {("space", "physical"), ("reduction", call.settings.get("interactions")), ("points", order + 1)}
 
 
 class Names:
