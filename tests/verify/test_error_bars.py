@@ -72,7 +72,7 @@ def test_an_inflated_error_bar_costs_a_correct_sampler_its_pass():
 @pytest.mark.nightly
 @pytest.mark.parametrize(
     ("case", "sampler", "samples"),
-    [("gaussian_10", textbook, 500_000), ("cubic_2d", textbook, 500_000), ("parallel_ties", by_reference, 100_000)],
+    [("gaussian_10", textbook, 2_000_000), ("cubic_2d", textbook, 500_000), ("parallel_ties", by_reference, 100_000)],
 )
 def test_over_many_seeds_a_correct_sampler_never_fails_and_its_errors_are_standard_normal(case, sampler, samples):
     rows = [row for seed in range(SEEDS) for row in graded(case, partial(sampler, samples=samples), seed)]

@@ -3,6 +3,7 @@
 Run this file as a script to rewrite the table of docs/planted-faults.md.
 """
 
+import ast
 import inspect
 import pkgutil
 import re
@@ -34,11 +35,15 @@ def edited(where, old, new):
     """Run a function of pdd_ref with `old` replaced by `new` in its source, for every caller."""
     found = pkgutil.resolve_name(f"pdd_ref.{where}")
     function = inspect.unwrap(getattr(found, "fget", None) or getattr(found, "func", found))
-    right, source = function.__code__, inspect.getsource(function)
+    right = function.__code__
+    module, path = Path(right.co_filename).read_text("utf-8"), right.co_qualname.split(".")
+    node = ast.parse(module)
+    for name in path:
+        node = next(child for child in node.body if getattr(child, "name", None) == name)
+    source = ast.get_source_segment(module, node)
     assert source.count(old) == 1, f"{where} must hold {old!r} once: bring data/faults.toml up to date"
-    module = inspect.getsource(inspect.getmodule(function)).replace(source, source.replace(old, new))
-    wrong = compile(module, right.co_filename, "exec")
-    for name in right.co_qualname.split("."):
+    wrong = compile(module.replace(source, source.replace(old, new)), right.co_filename, "exec")
+    for name in path:
         wrong = next(code for code in wrong.co_consts if isinstance(code, CodeType) and code.co_name == name)
     function.__code__ = wrong
     polynomials.cache_clear()
