@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Unpack
 
@@ -9,14 +10,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pdd_ref.analyses.density.clouds import GROUP, PARTS, count, scores
+from pdd_ref.analyses.density.clouds import GROUP, PARTS, Scores, count, scores
 from pdd_ref.analyses.density.divergences import Divergence, Divergences, resolve_divergences
 from pdd_ref.analyses.density.extrapolation import Index, extrapolate
 from pdd_ref.analyses.density.kernel import kernel_indices
 from pdd_ref.analyses.density.subsets import Subset, Subsets, resolve_subsets
 from pdd_ref.analyses.sampling import Sampler
 from pdd_ref.analyses.subject import Subject
-from pdd_ref.checks import Array, choice, finite_array, integer, labels, output_labels, seed_sequence, within_limit
+from pdd_ref.checks import (
+    Array,
+    Indices,
+    choice,
+    finite_array,
+    integer,
+    labels,
+    output_labels,
+    seed_sequence,
+    within_limit,
+)
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.runs.runner import Model, RunOptions
 from pdd_ref.surrogates.surrogate import Surrogate
@@ -139,8 +150,7 @@ def f_indices_from_sample(
     generators, asked = resolve_divergences(divergences), resolve_subsets(subsets, known)
     labelled = output_labels(values.shape[1:], outputs)
     order = np.random.default_rng(seed_sequence(seed)).permutation(n)
-    columns = dict(enumerate(points.take(order, axis=0).T))
-    found = _estimate(columns, values.reshape(n, -1).take(order, axis=0).T, generators, asked, method, None)
+    found = _estimate(dict(enumerate(points.T)), values.reshape(n, -1).T, generators, asked, method, None, order)
     result = xr.Dataset(
         {name: ((*_DIMS, "output"), array) for name, array in found.items()},
         {"divergence": list(generators), "subset": [subset.label for subset in asked], "output": list(labelled or [0])},
@@ -156,13 +166,24 @@ def _estimate(
     subsets: list[Subset],
     method: str,
     causes: set[int] | None,
+    order: Indices | None = None,
 ) -> dict[str, Array]:
-    """The results as (divergence, subset, output), from shuffled rows. y is known to be a function of `causes`."""
+    """The results as (divergence, subset, output). y is known to be a function of `causes`.
+
+    `order` shuffles the rows, unless they are in random order already.
+    """
     generators, n = list(divergences.values()), y.shape[1] - y.shape[1] % (GROUP * PARTS)
-    ranked = cache(lambda i: scores(x[i][:n]))
+
+    def shuffled(values: Array) -> Scores:
+        if order is None:
+            return scores(values[:n])
+        found = scores(values)  # the scores are smaller than the values, and quicker to move
+        return replace(found, normal=found.normal.take(order[:n]))
+
+    ranked = cache(lambda i: shuffled(x[i]))
     table = np.empty((len(y), len(subsets), len(generators), 3))
     for k, values in enumerate(y):
-        output = scores(values[:n])
+        output = shuffled(values)
         for s, subset in enumerate(subsets):
             given, measured = ([i for i in part if not ranked(i).constant] for part in (subset.given, subset.measured))
             if output.constant or not measured:
