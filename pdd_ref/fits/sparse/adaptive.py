@@ -1,5 +1,6 @@
 """A sparse PDD that chooses its own points."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,20 +8,22 @@ from typing import Unpack
 
 import numpy as np
 
-from pdd_ref.checks import integer, real, seed_sequence, within_limit
+from pdd_ref.checks import Array, integer, real, seed_sequence, within_limit
+from pdd_ref.fits.pdd import fit_pdd
 from pdd_ref.fits.sparse.points import Points, weights
 from pdd_ref.fits.sparse.regression import LEAST_RUNS, Groups, Regression, best_space, spaces
 from pdd_ref.inputs.joint import Inputs, as_inputs
-from pdd_ref.runs.runner import Model, Runner, RunOptions
+from pdd_ref.runs.runner import FailedRuns, Model, Runner, RunOptions
 from pdd_ref.surrogates.polynomial import PolynomialSurrogate
-from pdd_ref.surrogates.surrogate import Origin
+from pdd_ref.surrogates.surrogate import Origin, output_labels
 
 _MOST_NUMBERS = 200_000_000
+_FEW_POINTS = 64  # discrete inputs with no more points than this are run at all of them
 _MARGIN = 2  # an estimate from held-out runs scatters, so it must be this far below the tolerance
 
 
 def fit_adaptive(
-    model: Model | str,
+    model: Model,
     inputs: Inputs,
     *,
     budget: int,
@@ -57,39 +60,21 @@ def fit_adaptive(
     >>> inputs = Independent([Normal(mean=0, std=1)] * 50)
     >>> surrogate = fit_adaptive(lambda x: x[:, 7] + x[:, 7] * x[:, 30], inputs, budget=1000, tolerance=1e-9)
     >>> round(surrogate.variance, 9), surrogate.evaluations
-    (2.0, 64)
+    (2.0, 48)
     """
     inputs, budget = as_inputs(inputs), integer("budget", budget, least=LEAST_RUNS)
     tolerance = None if tolerance is None else real("tolerance", tolerance, positive=True)
-    tried, runner = spaces(inputs, space), Runner(model, inputs.names, **running)
-    points = Points(inputs, np.random.default_rng(seed_sequence(seed)))
-    x, y, fair = np.empty((0, len(inputs))), np.empty((0, 0)), np.empty(0, dtype=bool)
-    fits: dict[str, dict[int, Groups]] = {one: {} for one in tried}
-    best: tuple[Regression, Groups] | None = None
-    error, flattery = None, 1.0
-    for size in _batches(len(inputs)):
-        new, drawn = (part[: budget - runner.evaluations] for part in points.next(size, best))
-        if not len(new):  # the discrete inputs have no more to offer
-            break
-        within_limit("numbers in the points", (len(x) + len(new)) * len(inputs), _MOST_NUMBERS, "lower the budget")
-        values = runner(new, skip_failed=skip_failed)
-        Origin.of("adaptive", runner, outputs)  # refuses wrong names before more is spent
-        good = np.isfinite(values[:, 0])
-        x, fair = np.vstack([new[good], x]), np.append(drawn[good], fair)
-        y = np.vstack([values[good], y.reshape(-1, values.shape[1])])
-        last, error = runner.evaluations >= budget, None
-        if len(x) >= 2:
-            best = best_space([_refit(Regression(inputs, x, y, one, fair), fits[one], last) for one in tried])
-            own = max((selection.error for _, selection in best[1]), default=np.inf)
-            if tolerance and not last and _MARGIN * flattery * own <= tolerance:
-                error = best[0].validate(best[1], fits[best[0].space])
-                last, flattery = _MARGIN * error.max() <= tolerance, min(error.max() / own, 10)
-        if last:
-            break
-    if best is None or fair.sum() < 2:
-        raise ValueError(f"too few runs are left to fit: {len(x)} of {runner.evaluations}")
-    regression, groups = best
-    error = regression.validate(groups, fits[regression.space]) if error is None else error
+    within_limit("numbers in the points", budget * len(inputs), _MOST_NUMBERS, "lower the budget")
+    tried, points = spaces(inputs, space), Points(inputs, np.random.default_rng(seed_sequence(seed)))
+    atoms = [law.atoms for law in inputs.laws]
+    few = math.prod(atoms) <= min(budget, _FEW_POINTS) and 1 < max(atoms) <= 10
+    if few and inputs.copula is None and not skip_failed:
+        whole = fit_pdd(model, inputs, interactions=len(inputs), order=int(max(atoms)) - 1, outputs=outputs, **running)
+        zeros = np.zeros(whole.coefficients.shape[1])  # every point that there is has been run
+        whole.origin = replace(whole.origin, method=f"adaptive(budget={budget})", validation_error=zeros)
+        return whole
+    runner = Runner(model, inputs.names, **running)
+    regression, groups, error = _spend(runner, points, tried, budget, tolerance, skip_failed, outputs)
     if tolerance and error.max() > tolerance:
         warnings.warn(
             f"tolerance={tolerance} was not reached: the validation error is {error.max():.2g} after "
@@ -99,6 +84,61 @@ def fit_adaptive(
     named = "normal" if regression.space == "normal" else None
     origin = Origin.of("adaptive", runner, outputs, budget=budget, tolerance=tolerance, space=named)
     return regression.surrogate(groups, replace(origin, validation_error=error))
+
+
+def _spend(
+    runner: Runner,
+    points: Points,
+    tried: Sequence[str],
+    budget: int,
+    tolerance: float | None,
+    skip_failed: bool,
+    outputs: Sequence[str] | None,
+) -> tuple[Regression, Groups, Array]:
+    """Run and fit in turns, with the newest runs first. Return the last fit and its validation error."""
+    inputs = points.inputs
+    x, y, fair = np.empty((0, len(inputs))), np.empty((0, 0)), np.empty(0, dtype=bool)
+    fits: dict[str, dict[int, Groups]] = {space: {} for space in tried}
+    best: tuple[Regression, Groups] | None = None
+    flattery = 1.0  # the validation error over the leave-one-out error, when they were last compared
+    for size in _batches(len(inputs)):
+        new, drawn = (part[: budget - runner.evaluations] for part in points.next(size, best))
+        if not len(new):  # the discrete inputs have no more to offer
+            break
+        values = _run(runner, new, skip_failed, y.shape[1])
+        output_labels(runner.shape or (), outputs)  # refuses wrong names before more is spent
+        if not (good := np.isfinite(values[:, 0])).all():
+            points.failed.append(new[~good])
+        x, fair = np.vstack([new[good], x]), np.append(drawn[good], fair)
+        y = np.vstack([values[good], y.reshape(-1, values.shape[1])])
+        last = runner.evaluations >= budget
+        if fair.sum() >= LEAST_RUNS / 2:
+            best = best_space([_refit(Regression(inputs, x, y, space, fair), fits[space]) for space in tried])
+            own = max((selection.error for _, selection in best[1]), default=np.inf)
+            if tolerance and not last and _MARGIN * flattery * own <= tolerance:
+                groups = best[0].select(best[1])
+                error = best[0].validate(groups, fits[best[0].space])
+                if _MARGIN * error.max() <= tolerance:
+                    return best[0], groups, error
+                flattery = min(error.max() / own, 10)
+        if last:
+            break
+    if best is None:
+        raise ValueError(f"there are too few runs to fit: {len(x)} good ones of {runner.evaluations}")
+    groups = best[0].select(best[1])
+    return best[0], groups, best[0].validate(groups, fits[best[0].space])
+
+
+def _run(runner: Runner, x: Array, skip_failed: bool, outputs: int) -> Array:
+    """The runner gives up on a batch without one good run. After earlier batches there is no need to."""
+    before = runner.evaluations
+    try:
+        return runner(x, skip_failed=skip_failed)
+    except FailedRuns as failure:
+        if not (skip_failed and outputs and runner.evaluations > before):
+            raise
+        warnings.warn(f"going on although {failure}", stacklevel=4)
+        return np.full((len(x), outputs), np.nan)
 
 
 def _batches(inputs: int) -> Iterator[int]:
@@ -111,10 +151,10 @@ def _batches(inputs: int) -> Iterator[int]:
         yield size
 
 
-def _refit(regression: Regression, fits: dict[int, Groups], last: bool) -> tuple[Regression, Groups]:
+def _refit(regression: Regression, fits: dict[int, Groups]) -> tuple[Regression, Groups]:
     """Carry on from the latest of the `fits`, which are kept by their number of runs."""
     start = fits[max(fits)] if fits else None
     if start:
         regression.weights = weights(regression, start)
-    groups = fits[len(regression.weights)] = regression.select(start, rough=not last)
+    groups = fits[len(regression.weights)] = regression.select(start, rough=True)
     return regression, groups

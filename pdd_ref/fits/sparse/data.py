@@ -65,16 +65,15 @@ def fit_data(
     rows = np.flatnonzero(np.isfinite(y).all(axis=1))
     if len(rows) < len(x):
         _report_failed(x, y, inputs, skip_failed)
-    x, y = given.distinct(x[rows], y[rows], rows, inputs)
-    _require_runs(len(x), " good and distinct")
+    _require_runs(len(rows), " good ones")
+    rows, count = given.distinct(x, rows, inputs)
+    x, y = x[rows], y[rows]
     given.warn_of_still_inputs(x, inputs)
-    shuffled = np.random.default_rng(0).permutation(len(x))
-    x, y = x[shuffled], y[shuffled]
     regressions = [Regression(inputs, x, y, one, np.full(len(x), True)) for one in _with_scores(tried, x, inputs)]
     regression, groups = best_space([(one, one.select()) for one in regressions])
     method = f"data(runs={len(x)}{',space=normal' * (regression.space == 'normal')})"
     error = regression.validate(groups)
-    return regression.surrogate(groups, Origin(method, len(x), names, np.array([x.min(axis=0), x.max(axis=0)]), error))
+    return regression.surrogate(groups, Origin(method, count, names, np.array([x.min(axis=0), x.max(axis=0)]), error))
 
 
 def _require_runs(count: int, kind: str) -> None:

@@ -1,6 +1,7 @@
 """The values of any term at a set of points."""
 
-from functools import lru_cache
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pdd_ref.polynomials.univariate import Polynomials, polynomials
 
 ORDERS = (3, 10, 30)  # an input's polynomials are made in these steps, since most inputs never need the higher ones
 DEPENDENT_DEGREES = (0, 10, 8, 6, 4, 0)  # the total, by number of inputs, within which `Gram` is quick and exact
-_CACHED_NUMBERS = 2**16
+_CACHED_NUMBERS, _SORTED_NUMBERS = 2**16, 2**20
 
 
 @lru_cache(maxsize=4096)
@@ -28,7 +29,10 @@ def family(law: Law, order: int, space: str) -> Polynomials:
 
 
 class Design:
-    """Points x, with a table of each input's polynomials at them that grows as higher degrees are asked for."""
+    """Points x, with a table of each input's polynomials at them that grows as higher degrees are asked for.
+
+    `rounding` is the relative error of a fit below which there is nothing left to find.
+    """
 
     def __init__(self, inputs: Inputs, x: Array, space: str, rounding: float = 1e-14) -> None:
         self.inputs, self.x, self.space, self.rounding = inputs, x, space, rounding
@@ -37,7 +41,20 @@ class Design:
         self._made = np.zeros(len(inputs), dtype=np.intp)
         self._used = 1
         # d + 1 distinct values fix a polynomial of degree d and say nothing of a higher one.
-        self.highest = np.count_nonzero(np.diff(np.sort(x[:2000], axis=0), axis=0), axis=0).clip(max=ORDERS[-1])
+        self.highest = np.count_nonzero(
+            np.diff(np.sort(x[: _SORTED_NUMBERS // len(inputs)], axis=0), axis=0), axis=0
+        ).clip(max=ORDERS[-1])
+
+    @cached_property
+    def unbounded(self) -> Array:
+        """Which inputs have polynomials on an infinite range."""
+        ends = {law: law.support for law in dict.fromkeys(self.inputs.laws)}
+        return np.array(
+            [
+                math.isinf(ends[law][1] - ends[law][0]) or (self.space == "normal" and not law.discrete)
+                for law in self.inputs.laws
+            ]
+        )
 
     def __len__(self) -> int:
         return len(self.x)

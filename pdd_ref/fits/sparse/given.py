@@ -1,5 +1,6 @@
 """Runs that a user hands in, as arrays or as tables, checked at the door."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdd_ref.checks import Array, labels, nearest
+from pdd_ref.checks import Array, Indices, labels, nearest
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.inputs.law import Law
 from pdd_ref.polynomials.univariate import MAX_ORDER
@@ -63,28 +64,29 @@ def responses(y: Any, runs: int, outputs: Sequence[str] | None) -> tuple[Array, 
 
 def require_same_rows(x: Any, y: Any) -> None:
     """Rows are paired by position, which would be wrong for two labelled tables in different orders."""
-    first, second = (getattr(table, "index", None) for table in (x, y))
-    if hasattr(first, "equals") and hasattr(second, "equals") and not first.equals(second) and first.isin(second).all():  # type: ignore[union-attr]
+    first, second = (table.index if hasattr(table, "iloc") else None for table in (x, y))
+    if first is not None and second is not None and not first.equals(second) and first.isin(second).all():
         raise ValueError("x and y have their rows in different orders; line them up, as y.loc[x.index] does")
 
 
-def distinct(x: Array, y: Array, rows: Array, inputs: Inputs) -> tuple[Array, Array]:
-    """The runs in an order of their own. A repeated point would vouch for itself in cross-validation, so it is refused.
+def distinct(x: Array, rows: Indices, inputs: Inputs) -> tuple[Indices, int]:
+    """The `rows` in an order that follows from their points alone, and the number of distinct points among them.
 
-    Where all inputs are discrete, points do repeat, and their values are averaged.
+    A repeated point would vouch for itself in cross-validation. It is refused, unless the inputs are discrete and a
+    sample of them would repeat about as often.
     """
-    flat = np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}")[:, 0]
-    _, first, same, counts = np.unique(flat, return_index=True, return_inverse=True, return_counts=True)
-    if len(first) < len(x) and np.isinf([law.atoms for law in inputs.laws]).any():
-        again = np.flatnonzero(first[same] != np.arange(len(x)))
-        more = f", and {len(again) - 1:,} more rows are duplicates" * (len(again) > 1)
-        raise ValueError(
-            f"row {rows[again[0]]} of x is a duplicate of row {rows[first[same[again[0]]]]}{more}; "
-            "keep one run of each point, or their mean"
-        )
-    shifts = np.zeros((len(first), y.shape[1]))
-    np.add.at(shifts, same, y - y[first][same])
-    return x[first], y[first] + shifts / counts[:, None]
+    flat = np.ascontiguousarray(x[rows] + 0.0).view(f"V{8 * x.shape[1]}")[:, 0]
+    _, first, same = np.unique(flat, return_index=True, return_inverse=True)
+    if len(again := np.flatnonzero(first[same] != np.arange(len(rows)))):
+        chance = math.prod(np.square(law.rule()[1]).sum() if math.isfinite(law.atoms) else 0 for law in inputs.laws)
+        expected = chance * len(rows) ** 2 / 2
+        if len(again) > 3 * expected + 5 * (expected > 1e-3):
+            more = f", and {len(again) - 1:,} more rows are duplicates" * (len(again) > 1)
+            raise ValueError(
+                f"row {rows[again[0]]} of x is a duplicate of row {rows[first[same[again[0]]]]}{more}; "
+                "keep one run of each point, or their mean"
+            )
+    return rows[np.argsort(same, kind="stable")][np.random.default_rng(0).permutation(len(rows))], len(first)
 
 
 def warn_of_still_inputs(x: Array, inputs: Inputs) -> None:

@@ -6,6 +6,7 @@ undo the leaning, as in the optimal weighted least squares of Cohen and Migliora
 
 import hashlib
 import itertools
+import math
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,6 +16,7 @@ from pdd_ref.checks import Array
 from pdd_ref.fits.sparse.design import Design
 from pdd_ref.fits.sparse.regression import Groups, Regression
 from pdd_ref.fits.sparse.ridge import Ridge
+from pdd_ref.fits.sparse.search import Selection
 from pdd_ref.inputs.joint import Inputs
 
 _FAIR = 4  # one point in so many is drawn from the law itself, to explore and to validate
@@ -28,6 +30,7 @@ class Points:
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
         self.inputs, self.rng, self._seen = inputs, rng, set[bytes]()
+        self.failed: list[Array] = []
 
     def next(self, size: int, fit: tuple[Regression, Groups] | None) -> tuple[Array, Array]:
         """`size` new points, or as many as can be found, and which of them are a fair sample of the law."""
@@ -56,21 +59,26 @@ class Points:
 
     def _informative(self, count: int, regression: Regression, groups: Groups) -> Array:
         """The points of a pool that teach the most, each given those before it: a greedy D-optimal design."""
-        groups = sorted(groups, key=lambda group: -group[1].error)[:_STEERING]
-        root = np.sqrt(regression.weights[: len(regression.design)])
-        ridges = [Ridge(regression.design(own.terms) * root, own.variances) for _, own in groups]
-        active = np.unique(np.concatenate([own.terms.active for _, own in groups]))
-        chosen = []
-        for k, share in enumerate(
-            np.array_split(np.arange(count), len(groups) * -(-count // (_MOST_CHOSEN * len(groups))))
-        ):
-            z = self._scores(_POOL)
+        steering = sorted((selection for _, selection in groups), key=lambda own: -own.error)[:_STEERING]
+        # Failed runs count as if they were known, or their region would draw all further points.
+        tried = [regression.design, *(Design(self.inputs, x, regression.space) for x in self.failed)]
+        roots = [np.sqrt(_weights(design, steering)) for design in tried]
+        ridges = [
+            Ridge(
+                np.hstack([design(own.terms) * root for design, root in zip(tried, roots, strict=True)]), own.variances
+            )
+            for own in steering
+        ]
+        active, chosen = np.unique(np.concatenate([own.terms.active for own in steering])), []
+        pools = len(steering) * math.ceil(count / len(steering) / _MOST_CHOSEN)
+        for k, share in enumerate(np.array_split(np.arange(count), pools)):
+            z, turn = self._scores(_POOL), k % len(steering)
             x = np.zeros_like(z, order="F")
             for i in active:
                 x[:, i] = self.inputs.laws[i].quantile(z[:, i])
             pool = Design(self.inputs, x, regression.space)
-            values = pool(groups[k % len(groups)][1].terms) * np.sqrt(_weights(pool, groups))
-            chosen.append(z[_greedy(ridges[k % len(groups)].whiten(values), len(share))])
+            values = pool(steering[turn].terms) * np.sqrt(_weights(pool, steering))
+            chosen.append(z[_greedy(ridges[turn].whiten(values), len(share))])
         return self.inputs.quantiles(np.vstack(chosen))
 
 
@@ -90,9 +98,9 @@ def _greedy(features: Array, count: int) -> list[int]:
 
 def weights(regression: Regression, groups: Groups) -> Array:
     """The weight of each run."""
-    return np.concatenate([_weights(design, groups) for design in regression.designs])
+    return np.concatenate([_weights(design, [own for _, own in groups]) for design in regression.designs])
 
 
-def _weights(design: Design, groups: Groups) -> Array:
+def _weights(design: Design, selections: list[Selection]) -> Array:
     """The reciprocal of the mean square of the terms: the Christoffel function."""
-    return np.mean([np.square(design(own.terms)).mean(axis=0) for _, own in groups], axis=0) ** -1
+    return 1 / np.mean([np.square(design(own.terms)).mean(axis=0) for own in selections], axis=0)

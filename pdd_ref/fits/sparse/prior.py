@@ -18,6 +18,7 @@ _BELL = np.exp(-0.5 * ((_POWERS + 0.8) / 1.5) ** 2)
 _GUESS = np.append(0.1, 0.9 * _BELL / _BELL.sum())  # the shares of zero and of each power, before any data
 _GUESS_WEIGHT = 2.0  # in terms
 _SURPRISES = 0.3  # how many terms are expected whose size has nothing to do with their parents'
+_FALL = 0.4  # of the ceiling, with each degree beyond the third
 _KINDS = 9  # by 1, 2 or more inputs, and by 0, 1 or more degrees beyond the first of each
 
 
@@ -38,6 +39,16 @@ def inherited(terms: Terms, squares: Array, known: Array, inputs: int, runs: int
     return np.exp(0.7 * weakest + 0.3 * np.bincount(row, through, len(terms)) / np.maximum(terms.sizes, 1))
 
 
+def ceiling(terms: Terms, unbounded: Array) -> Array:
+    """The largest prior variance of each term, as a share of the output's.
+
+    Runs cover little of an unbounded input's range. A polynomial of high degree can follow them closely and still hide
+    most of its variance in the tails. A ceiling that falls with the degree prefers the fit that hides the least.
+    """
+    degrees = terms.degrees * unbounded[terms.inputs]
+    return np.where(degrees.sum(axis=1) > 3, _FALL ** np.maximum(degrees - 3, 0).sum(axis=1), np.inf)
+
+
 class Belief(NamedTuple):
     variance: Array
     """The variance of the normal prior that shrinks each coefficient as the mixture does."""
@@ -50,17 +61,21 @@ class Belief(NamedTuple):
 class Prior:
     """The shares of each power of ten, which carry over from one round of a search to the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, held: bool) -> None:
+        self.held = held
         self.shares = np.tile(_GUESS, (_KINDS, 1))
 
-    def update(self, terms: Terms, scale: Array, precision: Array, z2: Array, outputs: float) -> Belief:
+    def update(
+        self, terms: Terms, scale: Array, most: Array | float, precision: Array, z2: Array, outputs: float
+    ) -> Belief:
         """Weigh the data's word on each term: an estimate of that `precision`, which is √z2 standard errors from 0.
 
-        `outputs` is the number of independent outputs that z2 is the mean over. Term 0, the constant, teaches nothing.
+        No variance exceeds `most`. `outputs` is the number of independent outputs that z2 is the mean over.
         """
         kind = 3 * (terms.sizes.clip(1, 3) - 1) + np.minimum(terms.degrees.sum(axis=1) - terms.sizes, 2)
         member = (kind == np.arange(_KINDS)[:, None]) * np.sign(terms.sizes).astype(float)
         signal = np.vstack([np.append(0, 10.0**_POWERS)[:, None] * (scale * precision), np.maximum(z2 - 1, 0)])
+        np.minimum(signal, most * precision, out=signal)
         lost = 1 / (1 + signal)
         logs = outputs / 2 * (np.log(lost) - z2 * lost)
         likelihood = np.exp(np.maximum(logs - logs[-1], -200))

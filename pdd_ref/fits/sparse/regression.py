@@ -16,6 +16,7 @@ from pdd_ref.inputs.law import Law
 from pdd_ref.inputs.laws import Normal
 from pdd_ref.polynomials.basis import SPACES, Basis
 from pdd_ref.polynomials.terms import Terms
+from pdd_ref.polynomials.univariate import polynomials
 from pdd_ref.surrogates.polynomial import PolynomialSurrogate
 from pdd_ref.surrogates.surrogate import Origin
 
@@ -23,7 +24,7 @@ LEAST_RUNS = 8
 SEARCHED_RUNS = 5000  # further runs only sharpen the coefficients
 _ALWAYS_APART, _EVER_APART, _SPEAKERS = 4, 64, 16  # numbers of outputs
 _FOLDS, _HELD_OUT = 10, 100  # at most so many folds, and no more than it takes to hold out so many runs
-_TAIL_POINTS = 4000
+_TAIL_POINTS, _MOST_COMPLETED = 4000, 1500
 Groups = list[tuple[Indices, Selection]]
 """Sets of outputs, each with the terms that they share."""
 
@@ -104,7 +105,7 @@ class Regression:
         size = math.ceil(len(self.design) / _FOLDS)
         fair = self._fair[self._fair < len(self.design)][: max(size, _HELD_OUT)]
         folds = np.array_split(fair, math.ceil(len(fair) / size))
-        unbounded = np.isinf([law.support for law in dict.fromkeys(self.inputs.laws)]).any()
+        unbounded = self.design.unbounded.any()
         tails = Design(self.inputs, self.inputs.sample(_TAIL_POINTS, seed=0), self.space) if unbounded else None
         missed, apart = np.zeros((2, len(self.y)))
         for outputs, final in groups:
@@ -123,7 +124,7 @@ class Regression:
         return np.sqrt(np.maximum(missed, apart))
 
     def surrogate(self, groups: Groups, origin: Origin) -> PolynomialSurrogate:
-        terms, size = all_terms(groups, len(self.inputs)), len(self.inputs)
+        terms, size = _all_terms(groups, len(self.inputs)), len(self.inputs)
         c = np.zeros((len(terms), len(self.y)))
         for outputs, selection in groups:
             own = self._solve(outputs, selection, self.weights)
@@ -136,13 +137,27 @@ class Regression:
         width = terms.sizes[rows].max(initial=1)
         terms, c = Terms(terms.inputs[rows, :width], terms.degrees[rows, :width]), c[rows] * self.unit
         c[0] += self.level
-        if self.inputs.copula is not None:  # each generalized ANOVA component needs the terms below it
-            terms = terms.closure()
+        if self.inputs.copula is not None:
+            terms = _completed(terms)
             c = np.pad(c, ((0, len(terms) - len(c)), (0, 0)))
         return PolynomialSurrogate(Basis(self.inputs, terms, self.space), c, origin)
 
 
-def all_terms(groups: Groups, inputs: int) -> Terms:
+def _completed(terms: Terms) -> Terms:
+    """The terms, then those to which a generalized ANOVA component hands down: its subsets', to its total degree."""
+    parts, width = [terms], terms.inputs.shape[1]
+    for subset, rows in terms.by_subset().items():
+        if len(subset) > 1:
+            total = int(terms.degrees[rows].sum(axis=1).max())
+            below = Terms.truncated([total] * len(subset), len(subset) - 1, total)
+            slots = np.take(subset, below.inputs) * (below.degrees > 0), below.degrees
+            parts.append(Terms(*(np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in slots)))
+    every = joined(*parts)
+    every = every[np.sort(np.unique(every.keys(), return_index=True)[1])]
+    return (every if len(every) <= _MOST_COMPLETED else terms).closure()
+
+
+def _all_terms(groups: Groups, inputs: int) -> Terms:
     """The terms of any group, the constant first."""
     terms = joined(constant(), *(selection.terms for _, selection in groups))
     return terms[np.sort(np.unique(keys(terms, inputs), return_index=True)[1])]
@@ -157,10 +172,12 @@ def error_of(groups: Groups) -> float:
 def spaces(inputs: Inputs, space: str | None) -> Sequence[str]:
     """The spaces to try, the usual one first. Normal scores may suit skewed or heavy tails, but no bounded input."""
     choice("space", space, (None, *SPACES))
-    if space is not None:
-        return [space]
     laws = [law for law in dict.fromkeys(inputs.laws) if math.isinf(law.atoms)]
     unbounded = [law for law in laws if np.isinf(law.support).any()]
+    for law in unbounded if space == "physical" else ():
+        polynomials(law, 1)  # refuses a law without a variance
+    if space is not None:
+        return [space]
     if any(_order(law) < ORDERS[0] for law in unbounded):
         return SPACES if all(_order(law) for law in unbounded) else ["normal"]
     return SPACES if unbounded == laws and not all(isinstance(law, Normal) for law in laws) else ["physical"]

@@ -68,7 +68,8 @@ class Ridge:
             residual = y - c.T @ self.values
         leverage = np.full(y.shape[1], self.known.sum() / y.shape[1])
         leverage[:_LEVERAGES] = np.square(self.whiten(self.values[:, :_LEVERAGES])).sum(axis=0)
-        return Solution(c, residual, np.linalg.norm(residual / np.maximum(1 - leverage, 1e-9), axis=1))
+        free = np.maximum(1 - leverage, 1e-9 + 0.3 * np.median(1 - leverage))  # one far point must not decide alone
+        return Solution(c, residual, np.linalg.norm(residual / free, axis=1))
 
     def novelty(self, values: Array) -> Array:
         """For each further term, the sum of its squares that the present terms cannot take over."""

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdd_ref.checks import Array
-from pdd_ref.fits.sparse.candidates import children, constant, joined, keys, positions, strays
+from pdd_ref.fits.sparse.candidates import children, constant, joined, keys, strays
 from pdd_ref.fits.sparse.design import Design
-from pdd_ref.fits.sparse.prior import Prior, inherited
+from pdd_ref.fits.sparse.prior import Prior, ceiling, inherited
 from pdd_ref.fits.sparse.ridge import Ridge, Solution
 from pdd_ref.polynomials.terms import Terms
 
@@ -21,9 +21,11 @@ MOST_TERMS = 1000
 EXACT = 1e-14  # a relative error that is only rounding
 _ROUNDS, _ROUGH_ROUNDS, _PROGRESS = 40, 8, 0.95
 _CANDIDATES = 3000
-_FLOPS = 2e8  # in each round, for the exact novelty of more candidates than may enter
+_FLOPS = 5e7  # in each round, for the exact novelty of more candidates than may enter
 _LEAST_NOISE = 0.02  # of the squared leave-one-out error
 _FAINT = 0.03  # the smallest terms go in the end, as long as they add up to less than this of the squared error
+_SEEN = 3e-7  # what shows less than this share of its variance at the points is held down, however small the noise
+_HIDDEN = 2e-3  # the change of the fit, over the whole law, from which on holding down is worth its cost at the points
 _FLAT = 1e30  # the prior variance of the constant
 
 
@@ -40,26 +42,57 @@ def search(design: Design, y: Array, weights: Array, start: Selection | None = N
 
     A `rough` search is one that more runs will follow.
     """
-    root, runs = np.sqrt(weights), np.count_nonzero(weights)
-    terms, variances = start[:2] if start else (constant(), np.array([_FLAT]))
-    prior, target, patience = Prior(), y * root, 2 if rough else 5 if runs < 500 else 3
-    best, least, mark, stalled, freedom = Selection(terms, variances, np.inf), np.inf, np.inf, 0, 0.0
-    ridge = Ridge(design(terms) * root, variances)
-    for _ in range(_ROUGH_ROUNDS if rough else _ROUNDS):
+    root = np.sqrt(weights)
+    target, (terms, variances) = y * root, start[:2] if start else (constant(), np.array([_FLAT]))
+    terms, ridge, solution = _iterate(design, root, target, terms, Ridge(design(terms) * root, variances), rough, False)
+    if rough:
+        return Selection(terms, ridge.variances, _error(solution, root))
+    if design.unbounded.any() and not _exact(design, ridge, solution, root):
+        most = ceiling(terms, design.unbounded) / (_SEEN * weights.sum())
+        held = Ridge(ridge.values, np.minimum(ridge.variances, most), ridge.gram)
+        hidden = np.linalg.norm(held.solve(target).coefficients - solution.coefficients, axis=0)
+        if (hidden > np.maximum(_HIDDEN, _errors(solution, root))).any():
+            both = (terms, ridge, solution), _iterate(design, root, target, terms, held, False, True)
+            terms, ridge, solution = min(both, key=lambda fit: np.square(fit[2].coefficients[1:]).sum())
+    shares = np.square(solution.coefficients / _errors(solution, root)).max(axis=1)
+    shares *= ridge.gram.diagonal() / weights.sum()
+    faint = np.argsort(shares[1:], kind="stable") + 1
+    kept = np.delete(np.arange(len(terms)), faint[np.cumsum(shares[faint]) < _FAINT])
+    return Selection(terms[kept], ridge.variances[kept], _error(solution, root))
+
+
+def _errors(solution: Solution, root: Array) -> Array:
+    return np.maximum(solution.left_out / np.linalg.norm(root), EXACT)
+
+
+def _error(solution: Solution, root: Array) -> float:
+    return float(np.exp(np.log(_errors(solution, root)).mean()))
+
+
+def _exact(design: Design, ridge: Ridge, solution: Solution, root: Array) -> bool:
+    """Whether y is a polynomial: no error is left, and each term is either absent or plainly needed."""
+    size = np.abs(solution.coefficients).max(axis=1)
+    needed = size / np.sqrt(ridge.doubt) / np.linalg.norm(root)
+    return bool(_errors(solution, root).max() <= 100 * design.rounding and ((size < 1e-9) | (needed > 1e-7)).all())
+
+
+def _iterate(
+    design: Design, root: Array, target: Array, terms: Terms, ridge: Ridge, rough: bool, held: bool
+) -> tuple[Terms, Ridge, Solution]:
+    """The best of the rounds. If `held`, the prior variances stay below the `ceiling`."""
+    prior, patience = Prior(held), 2 if rough else 5 if np.count_nonzero(root) < 500 else 3
+    least, mark, stalled, freedom = np.inf, np.inf, 0, 0.0
+    for left in reversed(range(_ROUGH_ROUNDS if rough else _ROUNDS)):
         solution = ridge.solve(target)
-        errors = np.maximum(solution.left_out / np.sqrt(weights.sum()), EXACT)
-        error = float(np.exp(np.log(errors).mean()))
+        error = _error(solution, root)
         least = min(least, error)
         if error <= 1.25 * least:  # within the scatter of that error, a later round has the better prior
-            best = Selection(terms, ridge.variances, error)
-            shares = np.square(solution.coefficients / errors).max(axis=1) * ridge.gram.diagonal() / weights.sum()
+            best = terms, ridge, solution
         mark, stalled = (error, 0) if error < _PROGRESS * mark else (mark, stalled + 1)
-        if stalled >= patience or errors.max() <= design.rounding:
+        if not left or stalled >= patience or _errors(solution, root).max() <= design.rounding:
             break
         terms, ridge, freedom = _round(design, root, terms, ridge, solution, prior, freedom, stalled in (1, 3))
-    faint = np.argsort(shares[1:], kind="stable") + 1
-    kept = np.delete(np.arange(len(shares)), faint[np.cumsum(shares[faint]) < _FAINT * (not rough)])
-    return Selection(best.terms[kept], best.variances[kept], best.error)
+    return best
 
 
 def _round(
@@ -88,12 +121,12 @@ def _round(
 
     new = children(terms[ridge.known > 0.3], importance)
     favoured = np.append(np.full(count, True), new.sizes == 1)
-    if look_wider:
+    if look_wider and design.highest.any():
         found = strays(design, residual[np.abs(overlap).sum(axis=1).argmax()] * root, importance)
         new, favoured = joined(new, found), np.append(favoured, np.full(len(found), True))
     both = joined(terms, new)
     hashes = keys(both, size)
-    favoured = positions(hashes[favoured], hashes) >= 0 if look_wider else favoured
+    favoured = np.isin(hashes, hashes[favoured]) if look_wider else favoured
     rows = np.intersect1d(np.unique(hashes, return_index=True)[1], design.allows(both), assume_unique=True)
     rows = np.append(np.arange(count), rows[rows >= count])
     expected = np.append(np.mean(1 / noise), (squares + ridge.doubt)[1:])
@@ -106,12 +139,13 @@ def _round(
     precision, z2 = _evidence(design, root, both[count:], scale[count:], ridge, residual, entering)
     precision = np.append(ridge.known / ridge.doubt, precision)
     z2 = np.append(squares / (ridge.doubt * ridge.known), z2)
-    belief = prior.update(both, scale, precision, z2, outputs)
+    most = ceiling(both, design.unbounded) * min(expected[0], 1 / (_SEEN * np.square(root).sum()))
+    belief = prior.update(both, scale, most if prior.held else np.inf, precision, z2, outputs)
     worth = belief.worth
     worth[0], belief.variance[0] = np.inf, _FLAT
     worth[count + np.argsort(-worth[count:], kind="stable")[entering:]] = 0
-    most = min(int(1.1 * runs) + 10, MOST_TERMS, np.count_nonzero(worth > 0.08))
-    kept = np.sort(np.argsort(-worth, kind="stable")[:most])
+    room = min(int(1.1 * runs) + 10, MOST_TERMS, np.count_nonzero(worth > 0.08))
+    kept = np.sort(np.argsort(-worth, kind="stable")[:room])
     ridge = ridge.changed(kept[kept < count], design(both[kept[kept >= count]]) * root, belief.variance[kept])
     return both[kept], ridge, float(belief.freedom[kept[1:]].sum())
 
@@ -121,6 +155,8 @@ def _evidence(
 ) -> tuple[Array, Array]:
     """The precision of each candidate's coefficient, were it added alone, and the square of its z-score."""
     most = max(int(_FLOPS / ridge.values.size), entering)
+    if not len(terms):
+        return np.empty(0), np.empty(0)
     if len(terms) <= most:
         values = design(terms) * root
         products, precision = values @ residual.T, ridge.novelty(values)
