@@ -57,7 +57,7 @@ TABLES = {
 }
 BY_HDMR, BY_EHDMR, BY_SAMPLING = ({name: row[k] for name, row in TABLES.items()} for k in range(3))
 BIVARIATE = "pdd(interactions=2,order=12,space=normal)"
-KINKED = "peaks and impacts put kinks in the response: polynomials settle no closer, and sampling needs over 1e6 runs"
+KINKED = "peaks and impacts put kinks in the response, and leave these baselines up to 0.3 % uncertain"
 _BY_IMPORTANCE = [4, 5, 6, 1, 2, 7, 0, 3]  # the first coordinates of a Sobol set are its best
 
 
@@ -143,12 +143,12 @@ CASES = [
         truth=[conditioned, towards_impacts],
         published=BY_SAMPLING,
         tolerances={
-            **{name: (0.05, KINKED) for name in TABLES if name.startswith(("d(mean)", "moment[2]"))},
-            "d(failure_probability)/d(fy.std)": (0.2, "it is a sixth of the largest, and no bivariate fit resolves it"),
+            **{name: (0.04, KINKED) for name in TABLES if name.startswith("d(mean)")},
             "moment[3]": (0.25, "rare impacts rule it: 1e6 runs of crude sampling leave a standard error of 6 %"),
         },
         suggested=[
-            Suggestion(BIVARIATE, [name for name in TABLES if name != "moment[3]"]),
+            Suggestion("pdd(interactions=3,order=8,space=normal)", [name for name in TABLES if name != "moment[3]"]),
+            Suggestion(BIVARIATE, ["probabilities"], 10**6, coarse=True),
             # The surrogate's own third moment is 30 times too large, since it swings beyond its outermost nodes.
             Suggestion(f"{BIVARIATE}+powers(interactions=2,order=12)", ["moment[3]"]),
             Suggestion("monte_carlo", ["probabilities"], thorough=True),

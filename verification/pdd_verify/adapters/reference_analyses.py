@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,7 @@ class Study:
 
     def __init__(self, problem: Problem, f: Any, setting: Setting, seed: int) -> None:
         self.problem, self.f, self.setting, self.seed = problem, f, setting, seed
-        self.analyses = parse_method(setting.name).analyses
+        self.analyses: Mapping[str, Any] = parse_method(setting.name).analyses
         self.options: dict[str, Any] = {"outputs": problem.outputs}
         if not isinstance(f, pdd.Surrogate):
             self.options["inputs"] = pdd.inputs_from_dict(problem.inputs.to_dict())
@@ -79,8 +79,8 @@ class Study:
         powers = self.analyses.get("powers")
         return {} if powers is None else {"powers": dict(powers)}
 
-    def _moments(self, quantities: list[QuantityName], **sampling: int) -> Found:
-        found = {}
+    def _moments(self, quantities: list[QuantityName], **sampling: Any) -> Found:
+        found: Found = {}
         for central in (False, True):
             if asked := [q for q in quantities if (q.statistic == "variance") == central]:
                 options = self.options | self._derivatives(asked) | self._powers() | sampling
@@ -90,7 +90,7 @@ class Study:
                 found |= {str(q): _read(result, q, order=q.order) for q in asked}
         return found
 
-    def _probabilities(self, quantities: list[QuantityName], **sampling: int) -> Found:
+    def _probabilities(self, quantities: list[QuantityName], **sampling: Any) -> Found:
         method = next((name for name in ("saddlepoint", "importance") if name in self.analyses), "monte_carlo")
         system = self.problem.system if quantities[0].output is None else None
         options = self.options | self._derivatives(quantities) | self._powers() | sampling
@@ -103,7 +103,7 @@ class Study:
         result = pdd.cdf(self.f, np.transpose(table), method=method, system=system, **options)
         return {str(q): _read(result, q, threshold=columns[q.output].index(level[q])) for q in quantities}
 
-    def _sobol(self, quantities: list[QuantityName], **sampling: int) -> Found:
+    def _sobol(self, quantities: list[QuantityName], **sampling: Any) -> Found:
         result, found = pdd.sobol_indices(self.f, **self.options | sampling), {}
         for q in quantities:
             where = dict(zip(("input", "other"), q.subset, strict=False))
@@ -115,8 +115,8 @@ class Study:
             found[str(q)] = _read(result, q, q.statistic.removeprefix("sobol_"), **where)
         return found
 
-    def _f_indices(self, quantities: list[QuantityName], **sampling: int) -> Found:
-        asked = {
+    def _f_indices(self, quantities: list[QuantityName], **sampling: Any) -> Found:
+        asked: dict[str, Any] = {
             "divergences": list(dict.fromkeys(q.statistic for q in quantities)),
             "subsets": list(dict.fromkeys(",".join(q.subset) for q in quantities)),
             **({"method": "kernel"} if "kernel" in self.analyses else {}),
@@ -131,7 +131,9 @@ def _read(result: xr.Dataset, quantity: QuantityName, variable: str = "value", *
     if quantity.output:
         where["output"] = quantity.output
     error = "std_error" if variable == "value" else f"{variable}_std_error"
-    at = tuple(result.indexes[dimension].get_loc(where[dimension]) for dimension in result.variables[variable].dims)
+    at = tuple(
+        result.indexes[dimension].get_loc(where[str(dimension)]) for dimension in result.variables[variable].dims
+    )
     value, *std_error = (float(result.variables[name].values[at]) for name in (variable, error) if name in result)
     return Estimate(value, *std_error[:1])  # type: ignore[arg-type]
 
