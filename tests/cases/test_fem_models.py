@@ -227,3 +227,5 @@ def test_the_reference_passes_within_its_papers_runs(name, runs):
     results = pdd_verify.verify([name], "reference", thorough=True)
     assert set(results["verdict"].values) <= {"pass", "reported"}
     assert results["evaluations"].values[results["method"].values != "monte_carlo"].max() <= runs
+    for method in pdd_cases.get(name).known:
+        assert set(results["evaluations"].values[results["method"].values == method.name]) == {method.evaluations}

@@ -185,7 +185,7 @@ CASES = [
         truth=[moments, density_indices],
         known=[
             Method(f"pdd(interactions={s},order={m})", truncated_moments, evaluations=runs)
-            for s, m, runs in [(1, 2, 21), (1, 3, 33), (2, 2, 213), (2, 3, 481)]
+            for s, m, runs in [(1, 2, 21), (1, 3, 33), (2, 2, 195), (2, 3, 481)]
         ],
         suggested=[Suggestion(f"pdd(interactions={s},order=3)", ["f_indices"], coarse=s == 1) for s in (1, 2)],
         thorough=True,

@@ -45,7 +45,7 @@ def figures(case: Case | None, rows: list[Row]) -> Figures:
     yield f"Percentiles of the level at the driver's ear, from {SAMPLES:,} runs.", _bands(bands)
     if len(bands) > 1:
         caption = "The largest error among those five percentiles, for each of the reference's univariate PDDs."
-        yield f"{caption} Noise in the sampled percentiles is about 0.5 dB.", _errors(bands)
+        yield f"{caption} Sampling noise is up to about 0.5 dB.", _errors(bands)
     caption = "The density of the highest level in the band."
     yield caption + " A PDD's is the highest of its 200 levels, as in the paper." * (len(bands) > 1), _peaks(levels)
 
