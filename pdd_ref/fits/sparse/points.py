@@ -18,10 +18,12 @@ from pdd_ref.fits.sparse.regression import Groups, Regression
 from pdd_ref.fits.sparse.ridge import Ridge
 from pdd_ref.fits.sparse.search import Selection
 from pdd_ref.inputs.joint import Inputs
+from pdd_ref.polynomials.terms import Terms
 
 _FAIR = 4  # one point in so many is drawn from the law itself, to explore and to validate
 _POOL, _MOST_CHOSEN = 1024, 256
 _STEERING = 4  # the sets of outputs, those fitted worst, that take turns in choosing points
+_REACH = 6  # in normal scores
 _TRIES = 20
 
 
@@ -57,6 +59,18 @@ class Points:
     def _scores(self, count: int) -> Array:
         return self.inputs.correlate(self.rng.standard_normal((count, len(self.inputs))))
 
+    def _stretch(self, z: Array, terms: Terms) -> None:
+        """Move some points far into the long tail of a skewed input, where its polynomials of high degree live."""
+        degrees = np.zeros(len(self.inputs))
+        np.maximum.at(degrees, terms.inputs, terms.degrees)
+        sides = {
+            i: int(np.diff(np.isinf(self.inputs.laws[i].support).astype(int))[0]) for i in np.flatnonzero(degrees > 3)
+        }
+        skewed = [i for i, side in sides.items() if side]
+        for row, i in enumerate(self.rng.choice(skewed, min(8 * len(skewed), _POOL // 4)) if skewed else ()):
+            shift = sides[i] * self.rng.uniform(3, min(degrees[i], _REACH)) - z[row, i]
+            z[row] += shift * (np.arange(len(degrees)) == i if self.inputs.copula is None else self.inputs.copula[i])
+
     def _informative(self, count: int, regression: Regression, groups: Groups) -> Array:
         """The points of a pool that teach the most, each given those before it: a greedy D-optimal design."""
         steering = sorted((selection for _, selection in groups), key=lambda own: -own.error)[:_STEERING]
@@ -73,6 +87,8 @@ class Points:
         pools = len(steering) * math.ceil(count / len(steering) / _MOST_CHOSEN)
         for k, share in enumerate(np.array_split(np.arange(count), pools)):
             z, turn = self._scores(_POOL), k % len(steering)
+            if regression.space == "physical":
+                self._stretch(z, steering[turn].terms)
             x = np.zeros_like(z, order="F")
             for i in active:
                 x[:, i] = self.inputs.laws[i].quantile(z[:, i])
