@@ -6,6 +6,7 @@ from pdd_cases import Baseline, Case, Inputs, Law, Method
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import truncated_moments
+from pdd_cases.tools.sweeps import sparse_fits
 
 RANGES = {
     "rw": (0.05, 0.15),
@@ -81,5 +82,6 @@ CASES = [
         inputs=Inputs({name: Law("uniform", lower=lower, upper=upper) for name, (lower, upper) in RANGES.items()}),
         truth=[tensor_quadrature],
         known=[Method(f"pdd(interactions={size},order=3)", truncated_moments) for size in (1, 2, 3)],
+        suggested=sparse_fits(enough=400),
     )
 ]

@@ -8,6 +8,7 @@ from pdd_cases import Case, Inputs, Law, Method
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import truncated_moments
+from pdd_cases.tools.sweeps import sparse_fits
 
 
 def model(x: Array) -> Array:
@@ -54,5 +55,6 @@ CASES = [
         inputs=Inputs([Law("uniform", lower=-math.pi, upper=math.pi)] * 3),
         truth=[closed_form],
         known=[Method(f"pdd(interactions=2,order={order})", truncated_moments) for order in (4, 8, 12, 16)],
+        suggested=sparse_fits(enough=100),
     )
 ]

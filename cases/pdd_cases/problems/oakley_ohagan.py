@@ -16,6 +16,7 @@ from pdd_cases.tools.cut import cut_expansion, truncated_moments
 from pdd_cases.tools.divergences import DIVERGENCES, divergences
 from pdd_cases.tools.gauss import normal_grid
 from pdd_cases.tools.sampling import normal_points
+from pdd_cases.tools.sweeps import sparse_fits
 from pdd_cases.tools.symbolic import rational
 
 DATA = json.loads((Path(__file__).parent / "data" / "oakley_ohagan.json").read_text())
@@ -161,6 +162,7 @@ CASES = [
         suggested=[
             Suggestion(f"pdd(interactions=2,order={m})+kernel", ["f_indices"], 10**6, True, table_3(k), thorough=True)
             for k, m in enumerate(DENSITY_ORDERS)
-        ],
+        ]
+        + sparse_fits(enough=400, quick=["adaptive(budget=400)"]),
     )
 ]

@@ -8,6 +8,7 @@ from pdd_cases import Case, Inputs, Law, Method, MethodName
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import truncated_moments
+from pdd_cases.tools.sweeps import sparse_fits
 
 SIZE = 5
 Polynomial = list[Fraction]
@@ -93,6 +94,7 @@ CASES = [
             ),
             Method(f"pdd(interactions={min(q, SIZE)},order={min(q, 4)})", truncated_moments),
         ],
+        suggested=sparse_fits(enough=400, quick=["adaptive(budget=400)"]) if q == SIZE else [],
     )
     for q in range(2, 9)
 ]

@@ -9,6 +9,7 @@ from pdd_cases import Case, Inputs, Law, Method, Suggestion
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import truncated_moments
+from pdd_cases.tools.sweeps import sparse_fits
 
 A = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
 
@@ -48,6 +49,6 @@ CASES = [
         inputs=Inputs([Law("uniform", lower=0, upper=1)] * len(A)),
         truth=[closed_form],
         known=[Method(f"pdd(interactions={size},order=7)", truncated_moments) for size in (2, 3)],
-        suggested=[Suggestion("monte_carlo")],
+        suggested=[Suggestion("monte_carlo"), *sparse_fits(["sobol"], enough=400, quick=["adaptive(budget=400)"])],
     )
 ]

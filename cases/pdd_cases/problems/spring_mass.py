@@ -9,6 +9,7 @@ from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import cut_expansion, truncated_moments
 from pdd_cases.tools.sampling import in_chunks, replicated
+from pdd_cases.tools.sweeps import sparse_fits
 
 LAW = Law("lognormal", mean=1, std=0.3)
 OUTPUTS = ("lambda1", "lambda2", "lambda3")
@@ -137,6 +138,7 @@ CASES = [
                 for n in (100, 500)
             ),
             Suggestion(f"hybrid_pdd({SETTINGS})", TAILS, 10**6, coarse=True),
+            *sparse_fits(["moments"], quick=[]),
         ],
     )
 ]
