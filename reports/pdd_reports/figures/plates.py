@@ -1,7 +1,7 @@
 """The meshes and fields of the elastic finite-element cases, and their shapes before and after design."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -85,8 +85,14 @@ def fields(
         axes = figure.add_axes((left / WIDTH, bottom / height, width / WIDTH, shape * width / height))
         for side in [nodes, -nodes.conj()] if mirror else [nodes]:
             triangles = mesh.elements[:, _TRIANGLES].reshape(-1, 3)
-            look = {"shading": "gouraud", "cmap": colours, "vmin": low, "vmax": high, "rasterized": True}
-            image = axes.tripcolor(side.real, side.imag, triangles, values, **look)
+            look: dict[str, Any] = {
+                "shading": "gouraud",
+                "cmap": colours,
+                "vmin": low,
+                "vmax": high,
+                "rasterized": True,
+            }
+            image = axes.tripcolor(side.real, side.imag, values, triangles=triangles, **look)
             loops = side[mesh.elements[:, [0, 4, 1, 5, 2, 6, 3, 7, 0]]]
             path = np.pad(loops, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
             axes.plot(path.real, path.imag, color="white", linewidth=0.2, alpha=0.7)
