@@ -102,7 +102,8 @@ def _spend(
     best: tuple[Regression, Groups] | None = None
     flattery = 1.0  # the validation error over the leave-one-out error, when they were last compared
     for size in _batches(len(inputs)):
-        new, drawn = (part[: budget - runner.evaluations] for part in points.next(size, best))
+        new, drawn = points.next(size, best)
+        new, drawn = new[: budget - runner.evaluations], drawn[: budget - runner.evaluations]
         if not len(new):  # the discrete inputs have no more to offer
             break
         values = _run(runner, new, skip_failed, y.shape[1])

@@ -4,6 +4,7 @@ import math
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdd_ref.checks import Array, Indices
 from pdd_ref.inputs.joint import Inputs
@@ -12,6 +13,7 @@ from pdd_ref.polynomials.basis import product_of_rows
 from pdd_ref.polynomials.terms import Terms
 from pdd_ref.polynomials.univariate import Polynomials, polynomials
 
+Mask = NDArray[np.bool_]
 ORDERS = (3, 10, 30)  # an input's polynomials are made in these steps, since most inputs never need the higher ones
 DEPENDENT_DEGREES = (0, 10, 8, 6, 4, 0)  # the total, by number of inputs, within which `Gram` is quick and exact
 _CACHED_NUMBERS, _SORTED_NUMBERS = 2**16, 2**20

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pdd_ref.checks import Array, Indices, labels, nearest
+from pdd_ref.fits.sparse.design import Mask
 from pdd_ref.inputs.joint import Inputs
 from pdd_ref.inputs.law import Law
 from pdd_ref.polynomials.univariate import MAX_ORDER
@@ -34,7 +35,7 @@ def points(x: Any, inputs: Inputs) -> Array:
     return values
 
 
-def _outside(law: Law, x: Array) -> Array:
+def _outside(law: Law, x: Array) -> Mask:
     lower, upper = law.support
     slack = min(
         _SLACK * max(abs(end) for end in (lower, upper, 0) if np.isfinite(end)), 1e-3 * (upper - lower) or np.inf

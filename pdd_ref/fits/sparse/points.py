@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from pdd_ref.checks import Array
-from pdd_ref.fits.sparse.design import Design
+from pdd_ref.fits.sparse.design import Design, Mask
 from pdd_ref.fits.sparse.regression import Groups, Regression
 from pdd_ref.fits.sparse.ridge import Ridge
 from pdd_ref.fits.sparse.search import Selection
@@ -34,13 +34,13 @@ class Points:
         self.inputs, self.rng, self._seen = inputs, rng, set[bytes]()
         self.failed: list[Array] = []
 
-    def next(self, size: int, fit: tuple[Regression, Groups] | None) -> tuple[Array, Array]:
+    def next(self, size: int, fit: tuple[Regression, Groups] | None) -> tuple[Array, Mask]:
         """`size` new points, or as many as can be found, and which of them are a fair sample of the law."""
         cube = qmc.LatinHypercube(len(self.inputs), rng=self.rng).random(size)
         x, fair = self.inputs.from_normal(ndtri(cube)), np.full(size, True)
         if fit and fit[1]:
             fair = np.arange(size) % _FAIR == 0
-            x[~fair] = self._informative(np.count_nonzero(~fair), *fit)
+            x[~fair] = self._informative(size - int(fair.sum()), *fit)
         new = np.array([self._is_new(point) for point in x])
         x, fair = x[new], fair[new]
         for attempt in range(_TRIES):  # only discrete inputs repeat a point

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from pdd_ref.checks import Array, Indices, choice
 from pdd_ref.fits.sparse.candidates import constant, joined, keys, positions
-from pdd_ref.fits.sparse.design import ORDERS, Design, family
+from pdd_ref.fits.sparse.design import ORDERS, Design, Mask, family
 from pdd_ref.fits.sparse.ridge import Ridge, inverse_factor
 from pdd_ref.fits.sparse.search import EXACT, Selection, search
 from pdd_ref.inputs.joint import Inputs
@@ -35,7 +35,7 @@ class Regression:
     Those marked `fair` are a sample of the inputs' law. They give the outputs' spreads, and are held out to validate.
     """
 
-    def __init__(self, inputs: Inputs, x: Array, y: Array, space: str, fair: Array) -> None:
+    def __init__(self, inputs: Inputs, x: Array, y: Array, space: str, fair: Mask) -> None:
         self.inputs, self.space, self._fair = inputs, space, np.flatnonzero(fair)
         self.level = np.median(y, axis=0)  # taken out, so that a large offset costs no digits
         reach = np.abs(y - self.level).max(axis=0)
@@ -109,7 +109,7 @@ class Regression:
         tails = Design(self.inputs, self.inputs.sample(_TAIL_POINTS, seed=0), self.space) if unbounded else None
         missed, apart = np.zeros((2, len(self.y)))
         for outputs, final in groups:
-            whole = self._solve(outputs, final, self.weights).T @ tails(final.terms) if tails else None
+            whole = self._solve(outputs, final, self.weights).T @ tails(final.terms) if tails else 0.0
             for fold in folds:
                 weights = self.weights.copy()
                 weights[fold] = 0

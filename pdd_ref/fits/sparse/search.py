@@ -106,7 +106,7 @@ def _round(
     look_wider: bool,
 ) -> tuple[Terms, Ridge, float]:
     """The next terms, their regression, and the degrees of freedom that choosing them took."""
-    size, count, runs = len(design.inputs), len(terms), np.count_nonzero(root)
+    size, count, runs = len(design.inputs), len(terms), int(np.count_nonzero(root))
     free = max(runs - ridge.known.sum(), 0.5)
     noise = np.square(solution.residual).sum(axis=1) / free * (1 + freedom / free)
     # A fit that nearly interpolates has no residual left to measure, and would end up with no penalties at all.
@@ -117,7 +117,8 @@ def _round(
     overlap = residual @ residual.T + 1e-200
     outputs = max(np.trace(overlap) ** 2 / max(np.square(overlap).sum(), 1e-300), 1)
     squares = (np.square(solution.coefficients) / noise).mean(axis=1)
-    importance = np.bincount(terms.inputs.ravel(), ((terms.degrees > 0) * squares[:, None]).ravel(), size)
+    importance = np.zeros(size)
+    np.add.at(importance, terms.inputs, (terms.degrees > 0) * squares[:, None])
 
     new = children(terms[ridge.known > 0.3], importance)
     favoured = np.append(np.full(count, True), new.sizes == 1)
