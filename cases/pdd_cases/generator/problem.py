@@ -20,6 +20,8 @@ LINKED = 20  # the strongest inputs, among which the interactions lie
 ORDERS = {"polynomial": 3, "analytic": 10, "kinked": 20}
 KINKED_SENSITIVITIES = 0.1, "across a kink polynomials converge slowly, and sampling would need 1e8 runs for 1 %"
 MOST_POINTS, MOST_COORDINATES = 500_000, 5e7  # of a suggested PDD
+MOST_RUNS = 5000  # of a suggested adaptive fit
+MOST_SAMPLED = 300  # inputs whose Sobol indices are suggested by sampling
 
 
 def manufactured(
@@ -128,8 +130,11 @@ def _settings(
     order = ORDERS[smoothness]
     points = sum(comb(inputs, size) * (order + 1) ** size for size in range(interactions + 1))
     affordable = points <= min(MOST_POINTS, MOST_COORDINATES / inputs)
-    budget = 4 * (inputs + sum((order + 1) ** len(subset) for subset in function.terms))
+    budget = min(4 * (inputs + sum((order + 1) ** len(subset) for subset in function.terms)), MOST_RUNS)
     fit = f"pdd(interactions={interactions},order={order})" if affordable else f"adaptive(budget={budget})"
-    if smoothness == "kinked":
-        return [], [Suggestion(fit, ["sobol"]), Suggestion("monte_carlo+finite_difference", ["moments"])]
+    differences = Suggestion("monte_carlo+finite_difference", ["moments"])
+    if interactions > 4 and not affordable and inputs <= MOST_SAMPLED:  # more terms matter than a sparse fit can hold
+        return [], [Suggestion(fit, ["sobol"], coarse=True), Suggestion("monte_carlo", ["sobol"]), differences]
+    if smoothness == "kinked" or (interactions > 3 and not affordable):
+        return [], [Suggestion(fit, ["sobol"]), differences]
     return ([Method(fit, reproduced)], []) if affordable and smoothness == "polynomial" else ([], [Suggestion(fit)])
