@@ -15,7 +15,8 @@ from pdd_cases.rederive import derive
 from pdd_cases.tools.confirm import monte_carlo
 
 NAMES = pdd_cases.names()
-SLOW_MODELS = {"base_isolation": 2**15}  # the fewest runs that resolve its third moment
+# The fewest runs that resolve each of their quantities.
+SLOW_MODELS = {"base_isolation": 2**15, "bracket": 2**10, "side_frame": 2**10, "cabin": 2**12}
 every_case = pytest.mark.parametrize("name", NAMES)
 
 
@@ -35,8 +36,6 @@ def runnable(name):
 
 
 def affordable(case):
-    if case.requires == "fem":
-        return 2**10 if case.design else 2**11
     return SLOW_MODELS.get(case.name) or min(2**18, 2**23 // len(case.inputs.names))
 
 
