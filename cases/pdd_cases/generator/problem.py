@@ -133,8 +133,9 @@ def _settings(
     budget = min(4 * (inputs + sum((order + 1) ** len(subset) for subset in function.terms)), MOST_RUNS)
     fit = f"pdd(interactions={interactions},order={order})" if affordable else f"adaptive(budget={budget})"
     differences = Suggestion("monte_carlo+finite_difference", ["moments"])
-    if interactions > 4 and not affordable and inputs <= MOST_SAMPLED:  # more terms matter than a sparse fit can hold
+    crowded = interactions > 4 and not affordable  # more terms matter than a sparse fit can hold
+    if crowded and 10 < inputs <= MOST_SAMPLED:
         return [], [Suggestion(fit, ["sobol"], coarse=True), Suggestion("monte_carlo", ["sobol"]), differences]
-    if smoothness == "kinked" or (interactions > 3 and not affordable):
+    if smoothness == "kinked" or crowded:
         return [], [Suggestion(fit, ["sobol"]), differences]
     return ([Method(fit, reproduced)], []) if affordable and smoothness == "polynomial" else ([], [Suggestion(fit)])

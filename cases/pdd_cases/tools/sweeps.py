@@ -11,7 +11,7 @@ RUNS = (25, 100, 400)  # the sizes of the peers' sparse expansions too
 def sparse_fits(
     quantities: Sequence[str] = ("moments", "sobol"), *, enough: float = math.inf, quick: Collection[str] | None = None
 ) -> list[Suggestion]:
-    """`data` and `adaptive` at each of `RUNS`, graded from `enough` runs on. If `quick` is given, the rest is thorough."""
+    """Both fits at each of `RUNS`, graded from `enough` runs on. All but `quick`, if given, are thorough."""
     named = [(name, runs) for runs in RUNS for name in (f"data(runs={runs})", f"adaptive(budget={runs})")]
     return [
         Suggestion(name, quantities, coarse=runs < enough, thorough=quick is not None and name not in quick)
