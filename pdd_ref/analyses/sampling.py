@@ -49,6 +49,9 @@ class Sampler:
         """work(u) for each block u of shape (n, width), in order. The first block ends before another starts."""
         width = width or len(self.subject.inputs)
         size = int(np.clip(2**19 // width, 4096, 32768)) // GROUPS * GROUPS
+        # Freeing one large array, never touched, makes glibc keep the memory of each block for the next. Mapping it
+        # anew every time would take a third of the run.
+        np.empty(31 * 2**20, dtype=np.uint8)
 
         def block(start: int) -> T:
             stream = np.random.SeedSequence(self.seed.entropy, spawn_key=(start // size,))
