@@ -5,7 +5,7 @@ once at Chebyshev points of that ratio and interpolated; a test holds this to th
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from pdd_cases import Baseline, Case, Inputs, Law, Method, Suggestion
 from pdd_cases.fem import STAND_IN, checked_points, require
 from pdd_cases.fem.shapes import around, contour, join, line, strip, turn
 from pdd_cases.tools.cut import truncated_moments
-from pdd_cases.tools.divergences import divergences
+from pdd_cases.tools.divergences import divergences, jackknifed
 from pdd_cases.tools.gauss import gauss_rule, normal_grid
 from pdd_cases.tools.sampling import normal_points, sampled
 
@@ -133,7 +133,7 @@ def density_indices(case: Case, samples: int = 2**12, seed: int = 1) -> dict[str
             nodes = law.from_normal(scores)
         swept = "uxF" if name == "uxG" else "uxG"
         counts = np.array([[_histogram(_with(x, name, node), swept) for node in nodes] for x in points])
-        answers |= _jackknifed(counts, weights, name, samples=samples, seed=seed)
+        answers |= jackknifed(partial(_indices, weights=weights, name=name), counts, samples=samples, seed=seed)
     return answers
 
 
@@ -154,19 +154,8 @@ def _histogram(x: np.ndarray, swept: str, width: float = 5e-5, bins: int = 256) 
     return changes.cumsum().clip(0)
 
 
-def _jackknifed(counts: np.ndarray, weights: np.ndarray, name: str, *, samples: int, seed: int) -> dict[str, Baseline]:
-    def indices(table: np.ndarray) -> dict[str, float]:
-        return divergences(table / table.sum(axis=1, keepdims=True), weights, name)
-
-    table, others = counts.sum(axis=0), len(counts) - 1
-    left_out, wider = [indices(table - part) for part in counts], indices(table[:, ::2] + table[:, 1::2])
-    answers = {}
-    for quantity, value in indices(table).items():
-        spread = np.array([estimate[quantity] for estimate in left_out])
-        bias = others * (spread.mean() - value)
-        error = np.linalg.norm([others**0.5 * spread.std(), bias, value - wider[quantity]])
-        answers[quantity] = Baseline(value - bias, float(error), "sampled", samples=samples, seed=seed)
-    return answers
+def _indices(table: np.ndarray, weights: np.ndarray, name: str) -> dict[str, float]:
+    return divergences(table / table.sum(axis=1, keepdims=True), weights, name)
 
 
 CASES = [

@@ -1,9 +1,8 @@
 """Oakley and O'Hagan's function of 15 normal inputs (Rahman and Ren 2014, section 6.1; Rahman 2016, section 4.2)."""
 
 import json
-import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from pdd_cases import Baseline, Case, Inputs, Law, Method, MethodName, Suggestio
 from pdd_cases.case import Answers
 from pdd_cases.laws import Array
 from pdd_cases.tools.cut import cut_expansion, truncated_moments
-from pdd_cases.tools.divergences import DIVERGENCES, divergences
+from pdd_cases.tools.divergences import DIVERGENCES, divergences, jackknifed
 from pdd_cases.tools.gauss import normal_grid
 from pdd_cases.tools.sampling import normal_points
 from pdd_cases.tools.sweeps import sparse_fits
@@ -97,15 +96,9 @@ def density_indices(case: Case, function: Callable[[Array], Array] = model) -> A
         cells = np.maximum(CubicSpline(nodes, table)(fine), 0)
         return divergences(cells / cells.sum(axis=1, keepdims=True), weights, f"x{i + 1}")
 
-    answers = {}
-    for i, table in enumerate(counts.sum(axis=1)):
-        left_out = [indices(table - part, i) for part in counts[i]]
-        wider = indices(table.reshape(len(nodes), -1, 2).sum(axis=2), i)
-        for name, value in indices(table, i).items():
-            jackknife = np.array([estimate[name] for estimate in left_out])
-            bias, error = (replicates - 1) * (jackknife.mean() - value), (replicates - 1) ** 0.5 * jackknife.std()
-            error = math.hypot(error, bias, value - wider[name])
-            answers[name] = Baseline(value - bias, error, "sampled", samples=samples, seed=seed)
+    answers: dict[str, Baseline] = {}
+    for i, tables in enumerate(counts):
+        answers |= jackknifed(partial(indices, i=i), tables, samples=samples, seed=seed)
     return {name: answers[name] for name in table_3(0)}
 
 

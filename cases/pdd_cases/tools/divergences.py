@@ -1,7 +1,10 @@
 """Density-based sensitivity indices from a table of conditional probabilities (Rahman 2016, Table 1)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from pdd_cases.baseline import Baseline
 from pdd_cases.laws import Array
 
 DIVERGENCES = ("total_variation", "kullback_leibler", "hellinger")
@@ -18,3 +21,22 @@ def divergences(cells: Array, weights: Array, subset: str) -> dict[str, float]:
     marginal = weights @ cells
     summands = np.abs(cells - marginal), rel_entr(cells, marginal), (np.sqrt(cells) - np.sqrt(marginal)) ** 2
     return {f"{name}[{subset}]": weights @ s.sum(axis=1) for name, s in zip(DIVERGENCES, summands, strict=True)}
+
+
+def jackknifed(
+    indices: Callable[[Array], dict[str, float]], counts: Array, *, samples: int, seed: int
+) -> dict[str, Baseline]:
+    """The `indices` of a table (node, bin), from its `counts` in each replicate.
+
+    The jackknife removes the bias of noisy bins. The uncertainty adds that bias, and the effect of bins twice as wide,
+    to the standard error.
+    """
+    table, others = counts.sum(axis=0), len(counts) - 1
+    left_out, wider = [indices(table - part) for part in counts], indices(table[:, ::2] + table[:, 1::2])
+    answers = {}
+    for quantity, value in indices(table).items():
+        spread = np.array([estimate[quantity] for estimate in left_out])
+        bias = others * (spread.mean() - value)
+        error = np.linalg.norm([others**0.5 * spread.std(), bias, value - wider[quantity]])
+        answers[quantity] = Baseline(value - bias, float(error), "sampled", samples=samples, seed=seed)
+    return answers
