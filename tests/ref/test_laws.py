@@ -117,7 +117,7 @@ def test_gauss_weights_are_positive_and_make_the_polynomials_orthonormal(shape, 
 
 
 @pytest.mark.parametrize(
-    "law", [pdd.Normal(mean=1e8, std=1e-3), pdd.Lognormal(mean=1e8, std=1e-3), stats.norm(1e8, 1e-3)], ids=str
+    "law", [pdd.Normal(mean=1e8, std=1e-3), pdd.Lognormal(mean=1e8, std=1e-3), stats.norm(1e8, 1e-3)]
 )
 def test_a_narrow_law_far_from_zero_keeps_its_digits(law):
     surrogate = pdd.fit_pdd(lambda x: (1e3 * (x[:, 0] - 1e8)) ** 2, pdd.Independent([law]), interactions=1, order=10)
